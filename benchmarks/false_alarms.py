@@ -24,9 +24,9 @@ import numpy as np
 
 import nlpbench
 from nlpbench import Nlp, Results, Settings, Solver
-from nlpbench.plugins import installed_solver
+from nlpbench.core.solver import Solve
+from nlpbench.loaders.plugins import installed_solver
 from nlpbench.results.manifest import SolverRecord
-from nlpbench.solving.solver import Solve
 
 _JOBS = (2, 3, 4)
 

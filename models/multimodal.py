@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pydantic import Field
 from pyomo.environ import ConcreteModel, cos, exp
 
+from nlpbench.core.model import Reference
 from nlpbench.models.notation import (
     by_value_of,
     dot,
@@ -18,7 +19,6 @@ from nlpbench.models.notation import (
     squared_distance,
     variables,
 )
-from nlpbench.problems.model import Reference
 
 
 def _scipy(function: str, value: float) -> Reference:

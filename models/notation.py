@@ -7,7 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.environ import ConcreteModel
 
-from nlpbench.problems.model import Model, Params, Reference, Sampler
+from nlpbench.core.model import Model, Params, Reference, Sampler
 
 Builder = Callable[..., ConcreteModel]
 Lookup = Callable[[Params], Reference | None]

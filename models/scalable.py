@@ -10,8 +10,8 @@ from numpy.random import Generator
 from pydantic import Field
 from pyomo.environ import ConcreteModel, cos, sin, sqrt
 
+from nlpbench.core.model import Params, Point, Reference
 from nlpbench.models.notation import by_value_of, dot, minlplib, published, squared_distance
-from nlpbench.problems.model import Params, Point, Reference
 
 _MOST_POINTS = 1000  # in models with a term for each pair
 _Intervals = Annotated[int, Field(ge=2, le=100_000)]

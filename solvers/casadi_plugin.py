@@ -8,9 +8,9 @@ from typing import Any
 
 import casadi
 
-from nlpbench.nlp.buffered import BufferedFunction
-from nlpbench.nlp.nlp import Nlp
-from nlpbench.solving.solver import Options
+from nlpbench.core.buffered import BufferedFunction
+from nlpbench.core.nlp import Nlp
+from nlpbench.core.solver import Options
 
 _COMMON_OPTIONS = {
     "print_time": False,

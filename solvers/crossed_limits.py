@@ -4,8 +4,8 @@ from functools import wraps
 
 import numpy as np
 
-from nlpbench.nlp.nlp import Nlp
-from nlpbench.solving.solver import Claim, Prepare, Settings, Solve
+from nlpbench.core.nlp import Nlp
+from nlpbench.core.solver import Claim, Prepare, Settings, Solve
 
 
 def unless_limits_cross(prepare: Prepare) -> Prepare:

@@ -7,11 +7,11 @@ from typing import Any
 
 import casadi
 
-from nlpbench.nlp.nlp import Nlp, Vector
+from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.core.solver import Claim, Settings, Solve, Solver, Status
 from nlpbench.solvers.casadi_plugin import plugin_solver, try_options
 from nlpbench.solvers.crossed_limits import unless_limits_cross
 from nlpbench.solvers.ipopt_options import BASE_OPTIONS, check_options, typed_options
-from nlpbench.solving.solver import Claim, Settings, Solve, Solver, Status
 
 _STATUSES: dict[str, Status] = {
     "Solve_Succeeded": "converged",

@@ -8,10 +8,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from nlpbench.core.solver import Solver
 from nlpbench.errors import InputError
 from nlpbench.solvers.ampl.executable import Executable
 from nlpbench.solvers.ampl.identity import absolute, runnable
-from nlpbench.solving.solver import Solver
 
 _SETTING = "NLPBENCH_IPOPT"
 

@@ -5,10 +5,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from nlpbench.core.solver import Options
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.solvers.casadi_plugin import Trial, try_options
 from nlpbench.solvers.options import as_type, yes_or_no
-from nlpbench.solving.solver import Options
 
 BASE_OPTIONS = {
     "sb": "yes",

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver, Status
 from nlpbench.errors import InputError, UnsupportedError, unknown_name
-from nlpbench.nlp.nlp import Nlp, Vector
-from nlpbench.solvers.ampl.process import scratch_folder
+from nlpbench.solvers.ampl.program import scratch_folder
 from nlpbench.solvers.crossed_limits import unless_limits_cross
 from nlpbench.solvers.options import as_type
-from nlpbench.solving.solver import Claim, Options, Settings, Solve, Solver, Status
 
 if TYPE_CHECKING:
     from nlpbench.solvers.ampl.nl_file import NlFile

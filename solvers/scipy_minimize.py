@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from nlpbench.core.buffered import BufferedFunction
+from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver, Status
 from nlpbench.errors import InputError, unknown_name
-from nlpbench.nlp.buffered import BufferedFunction
-from nlpbench.nlp.nlp import Nlp, Vector
 from nlpbench.solvers.crossed_limits import unless_limits_cross
 from nlpbench.solvers.options import as_type
-from nlpbench.solving.solver import Claim, Options, Settings, Solve, Solver, Status
 
 # SciPy only warns of an unknown option. Those for finite differences would have no effect here.
 _SLSQP_OPTIONS = {"maxiter": int, "ftol": float, "disp": bool, "iprint": int}

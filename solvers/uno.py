@@ -5,12 +5,12 @@ from typing import Any
 
 import casadi
 
-from nlpbench.nlp.buffered import BufferedFunction
-from nlpbench.nlp.nlp import Nlp, Vector
+from nlpbench.core.buffered import BufferedFunction
+from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.core.solver import Claim, Settings, Solve, Solver, Status
 from nlpbench.solvers import uno_options
 from nlpbench.solvers.casadi_plugin import plugin_solver
 from nlpbench.solvers.crossed_limits import unless_limits_cross
-from nlpbench.solving.solver import Claim, Settings, Solve, Solver, Status
 
 _STATUSES: dict[str, Status] = {
     "Converged with feasible KKT point": "converged",

@@ -13,9 +13,9 @@ from typing import Any
 
 import casadi
 
+from nlpbench.core.solver import Options
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.solvers.options import as_type
-from nlpbench.solving.solver import Options
 
 DEFAULTS = {"preset": "filtersqp"}
 

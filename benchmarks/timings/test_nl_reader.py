@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.opt import WriterFactory
 
-from nlpbench.nl.reader import read_nl
+from nlpbench.ampl.reader import read_nl
 
 
 def chained_rosenbrock(size):

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import nlpbench
-from nlpbench.report.writing import write_report_files
+from nlpbench.report.write import write_report_files
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
 from nlpbench.results.rows import Run
 from nlpbench.results.writer import Journal, finish

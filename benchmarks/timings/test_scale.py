@@ -10,10 +10,10 @@ CHANNEL = ["human_channel", "--param=tasks=3", "--param=horizon=7.4", "--param=x
 COMPILE = """
 import sys, time
 import pyomo.environ
-from nlpbench.nlp.compiler import compile_model
+from nlpbench.compiler.compile import compile_model
 from nlpbench.models.human_channel import HUMAN_CHANNEL
 from nlpbench.referee.judge import Referee
-from nlpbench.referee.tolerances import Tolerances
+from nlpbench.core.tolerances import Tolerances
 
 tasks, began = int(sys.argv[1]), time.perf_counter()
 nlp = compile_model(HUMAN_CHANNEL.build(tasks, 2.4 * tasks, 0.45))

@@ -3,8 +3,8 @@
 import pytest
 
 from nlpbench import Settings
+from nlpbench.compiler.compile import compile_model
 from nlpbench.models.human_channel import HUMAN_CHANNEL
-from nlpbench.nlp.compiler import compile_model
 from nlpbench.solvers.ipopt import IPOPT
 from nlpbench.solvers.structured import optimal_policy
 

@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 import pytest
 
 from nlpbench import InputError, load_results
+from nlpbench.compiler.compile import compile_model
+from nlpbench.core.starts import Starts
+from nlpbench.loaders.parameters import defaults
 from nlpbench.models.human_channel import HUMAN_CHANNEL
-from nlpbench.nlp.compiler import compile_model
-from nlpbench.nlp.starts import Starts
-from nlpbench.problems.parameters import defaults
 from nlpbench.solvers.ipopt_exe import find_ipopt
 from nlpbench.solvers.pounce import find_pounce
 

@@ -3,8 +3,8 @@
 Each has the collection's numbering of variables and its standard starting point.
 """
 
+from nlpbench.core.model import Model
 from nlpbench.models.hock_schittkowski import bounds, equalities, inequalities, linear, mixed
-from nlpbench.problems.model import Model
 
 MODELS = tuple(
     member

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from nlpbench.core.model import Model, Reference
 from nlpbench.models.notation import Builder, published
-from nlpbench.problems.model import Model, Reference
 
 
 def optimum(value: float) -> Callable[[Builder], Model]:

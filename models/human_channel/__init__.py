@@ -1,9 +1,9 @@
 """Problem (5) of Bastopcu and Ulukus, "Scheduling a Human Channel", arXiv:1812.03156."""
 
+from nlpbench.core.model import Model
 from nlpbench.models.human_channel.figure import draw_best_schedules
 from nlpbench.models.human_channel.formulation import build, random_schedule
 from nlpbench.models.human_channel.instance import Instance
-from nlpbench.problems.model import Model
 
 __all__ = ["HUMAN_CHANNEL"]
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nlpbench.core.model import Params, Point
 from nlpbench.models.human_channel.formulation import work_and_rest
 from nlpbench.models.human_channel.instance import Instance, utilizations
-from nlpbench.problems.model import Params, Point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
+from nlpbench.core.model import Params, Point
 from nlpbench.models.human_channel.instance import Instance, utilizations
-from nlpbench.problems.model import Params, Point
 
 if TYPE_CHECKING:
     from numpy.random import Generator

@@ -10,14 +10,14 @@ from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from nlpbench.ampl.sol import read_sol
+from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver
 from nlpbench.errors import InputError, unknown_name
-from nlpbench.nl.sol import read_sol
-from nlpbench.nlp.nlp import Nlp, Vector
 from nlpbench.solvers.ampl.identity import executable_version, listed_keywords
-from nlpbench.solvers.ampl.process import Ending, run_process, scratch_folder
+from nlpbench.solvers.ampl.program import Ending, run_process, scratch_folder
 from nlpbench.solvers.crossed_limits import unless_limits_cross
 from nlpbench.solvers.options import as_type, yes_or_no
-from nlpbench.solving.solver import Claim, Options, Settings, Solve, Solver
 
 if TYPE_CHECKING:
     from nlpbench.solvers.ampl.nl_file import NlFile

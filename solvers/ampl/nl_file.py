@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from pyomo.common.errors import InvalidValueError
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from nlpbench.ampl.sol import Counts
+from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.errors import UnsupportedError
-from nlpbench.nl.sol import Counts
-from nlpbench.nlp.nlp import Nlp, Vector
-from nlpbench.solvers.ampl.restating import Rewrite, as_conditionals, restate
+from nlpbench.solvers.ampl.restate import Rewrite, as_conditionals, restate
 
 _START_SEGMENT = re.compile(r"^x\d+\n(?:\d.*\n)*", re.MULTILINE)
 

@@ -7,19 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from nlpbench.core.model import Model, Reference
+    from nlpbench.core.nlp import Nlp
+    from nlpbench.core.solver import Claim, Settings, Solver
     from nlpbench.errors import InputError, InputWarning, UnsupportedError
-    from nlpbench.execution.replaying import replay
-    from nlpbench.execution.running import run
-    from nlpbench.gate.checking import check
-    from nlpbench.nlp.nlp import Nlp
-    from nlpbench.problems.model import Model, Reference
-    from nlpbench.referee.verification import verify
-    from nlpbench.report.comparing import compare
-    from nlpbench.report.writing import write_report
+    from nlpbench.gate.check import check
+    from nlpbench.report.side_by_side import compare
+    from nlpbench.report.write import write_report
     from nlpbench.results.folder import Results, load_results
-    from nlpbench.solving.conformance import check_solver
-    from nlpbench.solving.solver import Claim, Settings, Solver
-    from nlpbench.suites.catalogue import catalogue
+    from nlpbench.runner.catalogue import catalogue
+    from nlpbench.runner.conformance import check_solver
+    from nlpbench.runner.replay import replay
+    from nlpbench.runner.run import run
+    from nlpbench.runner.verify import verify
 
 __all__ = [
     "Claim",
@@ -46,18 +46,18 @@ __all__ = [
 # Imported on first use, so that `nlpbench --help` and the pytest plug-in start at once.
 _HOMES = {
     "errors": ("InputError", "InputWarning", "UnsupportedError"),
-    "execution.replaying": ("replay",),
-    "execution.running": ("run",),
-    "gate.checking": ("check",),
-    "nlp.nlp": ("Nlp",),
-    "problems.model": ("Model", "Reference"),
-    "referee.verification": ("verify",),
-    "report.comparing": ("compare",),
-    "report.writing": ("write_report",),
+    "runner.replay": ("replay",),
+    "runner.run": ("run",),
+    "gate.check": ("check",),
+    "core.nlp": ("Nlp",),
+    "core.model": ("Model", "Reference"),
+    "runner.verify": ("verify",),
+    "report.side_by_side": ("compare",),
+    "report.write": ("write_report",),
     "results.folder": ("Results", "load_results"),
-    "solving.conformance": ("check_solver",),
-    "solving.solver": ("Claim", "Settings", "Solver"),
-    "suites.catalogue": ("catalogue",),
+    "runner.conformance": ("check_solver",),
+    "core.solver": ("Claim", "Settings", "Solver"),
+    "runner.catalogue": ("catalogue",),
 }
 
 

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError, validate_call
 
+from nlpbench.compiler.compile import compile_model
+from nlpbench.loaders.plugins import installed_model, installed_suites, models_in
 from nlpbench.models import hock_schittkowski, multimodal, scalable
-from nlpbench.nlp.compiler import compile_model
-from nlpbench.plugins import installed_model, installed_suites, models_in
 
 GROUPS = {"hs": hock_schittkowski, "multimodal": multimodal, "scalable": scalable}
 

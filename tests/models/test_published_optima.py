@@ -6,11 +6,11 @@ from functools import cache
 import pytest
 
 import nlpbench
-from nlpbench.nlp.compiler import compile_model
-from nlpbench.nlp.starts import Starts
-from nlpbench.plugins import installed_model, installed_solver
+from nlpbench.compiler.compile import compile_model
+from nlpbench.core.starts import Starts
+from nlpbench.core.tolerances import Tolerances
+from nlpbench.loaders.plugins import installed_model, installed_solver
 from nlpbench.referee.judge import Referee
-from nlpbench.referee.tolerances import Tolerances
 
 TOLERANCES = Tolerances()
 

@@ -6,10 +6,10 @@ import pyomo.environ as pyo
 import pytest
 
 from nlpbench import Settings
-from nlpbench.nlp.compiler import compile_model
-from nlpbench.plugins import installed_model, installed_solver
+from nlpbench.compiler.compile import compile_model
+from nlpbench.core.tolerances import Tolerances
+from nlpbench.loaders.plugins import installed_model, installed_solver
 from nlpbench.referee.judge import Referee
-from nlpbench.referee.tolerances import Tolerances
 
 EXTRAS = {"pounce": "pounce", "scip": "pyscipopt"}
 

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 import pytest
 
 from nlpbench import InputError
-from nlpbench.nlp.compiler import compile_model
-from nlpbench.nlp.starts import Starts
+from nlpbench.compiler.compile import compile_model
+from nlpbench.core.starts import Starts
 
 LOCAL = ["ipopt", "uno", "slsqp", "trust-constr", "pounce"]
 ALL = [*LOCAL, "scip"]
@@ -184,7 +184,7 @@ def test_without_the_extras_each_solver_loads_and_says_how_to_install():
 import sys
 from importlib import metadata
 from nlpbench import InputError
-from nlpbench.plugins import installed_solver, solver_names
+from nlpbench.loaders.plugins import installed_solver, solver_names
 
 def distribution(name, real=metadata.distribution):
     return real("no-such-package" if name == "pounce-solver" else name)

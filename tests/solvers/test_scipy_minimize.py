@@ -10,10 +10,10 @@ from scipy.optimize import Bounds, NonlinearConstraint, minimize
 from scipy.sparse import csr_array
 
 from nlpbench import Claim
+from nlpbench.compiler.compile import compile_model
+from nlpbench.core.tolerances import Tolerances, gap_scale
 from nlpbench.models.hock_schittkowski import MODELS
-from nlpbench.nlp.compiler import compile_model
 from nlpbench.referee.judge import Referee
-from nlpbench.referee.tolerances import Tolerances, gap_scale
 
 # At its default of 1,000 iterations, trust-constr takes over a minute.
 OPTIONS = {"slsqp": {}, "trust-constr": {"maxiter": 25}}

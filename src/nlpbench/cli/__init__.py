@@ -11,8 +11,8 @@ import typer
 from nlpbench.cli.check import check
 from nlpbench.cli.check_solver import check_solver
 from nlpbench.cli.compare import compare
+from nlpbench.cli.installed import list_installed
 from nlpbench.cli.lemmas import lemmas
-from nlpbench.cli.listing import list_installed
 from nlpbench.cli.replay import replay
 from nlpbench.cli.report import report
 from nlpbench.cli.run import run

@@ -15,7 +15,7 @@ def check_solver(
     ] = 10.0,
 ) -> None:
     """Try a solver on small problems with known answers. Exits 1 unless it conforms."""
-    from nlpbench.solving import conformance
+    from nlpbench.runner import conformance
 
     result = conformance.check_solver(solver, time_limit=time_limit)
     typer.echo(str(result))

@@ -25,9 +25,9 @@ def compare(
 ) -> None:
     """Set results folders side by side, such as those of two versions of one solver."""
     from nlpbench.cli.terminal import console, print_table
-    from nlpbench.report.comparing import side_by_side
-    from nlpbench.report.findings import findings, notices
+    from nlpbench.report.answer import findings, notices
     from nlpbench.report.ranking import ranking_table, summary_of
+    from nlpbench.report.side_by_side import side_by_side
     from nlpbench.results.layout import REPORT_FILE
 
     study = side_by_side(folders, out, pdf).study

@@ -95,6 +95,6 @@ def run(
         complain("Interrupted.", *getattr(interrupt, "__notes__", ()))
         raise typer.Exit(_INTERRUPTED) from None
 
-    from nlpbench.cli.closing import print_closing
+    from nlpbench.cli.closing_table import print_closing
 
     print_closing(results)

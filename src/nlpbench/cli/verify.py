@@ -11,7 +11,7 @@ import typer
 from nlpbench.files.output import printable
 
 if TYPE_CHECKING:
-    from nlpbench.referee.verification import Verification
+    from nlpbench.runner.verify import Verification
 
 
 def verify(
@@ -24,11 +24,11 @@ def verify(
     ] = None,
 ) -> None:
     """Judge any AMPL solver's answer. Exits 1 unless the point is feasible."""
-    from nlpbench.referee import verification
+    import nlpbench
     from nlpbench.suites.solver_spec import parse_assignments
 
     tolerances = parse_assignments(tolerance or (), "--tolerance")
-    result = verification.verify(model, solution, tolerances=tolerances)
+    result = nlpbench.verify(model, solution, tolerances=tolerances)
     typer.echo(_json(result) if as_json else _text(result))
     if not result.feasible:
         raise typer.Exit(1)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nlpbench.errors import InputError, InputWarning
-from nlpbench.files.decoding import quoted, read_text
-from nlpbench.files.layout import find_layout, fold
+from nlpbench.files.decode import quoted, read_text
 from nlpbench.files.numerals import COMMA, POINT, marks_shown, readings
 from nlpbench.files.output import unescape
 from nlpbench.files.table_checks import checked_columns, checked_rows
+from nlpbench.files.table_layout import find_layout, fold
 
 __all__ = ["Cell", "Table", "fold", "read_table"]
 

@@ -8,11 +8,11 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from nlpbench.errors import InputError, InputWarning
-from nlpbench.files.decoding import quoted
-from nlpbench.files.layout import Layout, column_names, fold, has_number, is_prose
+from nlpbench.files.cells import Record
+from nlpbench.files.decode import quoted
 from nlpbench.files.numerals import readings
 from nlpbench.files.output import unescape
-from nlpbench.files.records import Record
+from nlpbench.files.table_layout import Layout, column_names, fold, has_number, is_prose
 
 _SPLIT_NUMBER = re.compile(r"(?:^|,) *+([+-]?\d++,\d++) *+(?=,|$)")
 _TOTAL_LABELS = {"total", "totals", "grand_total", "sum"}

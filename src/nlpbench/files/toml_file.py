@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nlpbench.errors import InputError, InputWarning
-from nlpbench.files.decoding import normalized, quoted, read_text
+from nlpbench.files.decode import normalized, quoted, read_text
 
 MAX_DEPTH = 16
 

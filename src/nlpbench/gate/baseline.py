@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, get_args
 
 from nlpbench.errors import InputError
-from nlpbench.files.decoding import quoted, read_text
+from nlpbench.files.cells import split_records
+from nlpbench.files.decode import quoted, read_text
 from nlpbench.files.output import write_csv
-from nlpbench.files.records import split_records
 from nlpbench.files.table import Cell, fold, read_table
 from nlpbench.gate.row import Row
 from nlpbench.results.rows import VERDICTS, VERIFIED

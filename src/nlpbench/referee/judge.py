@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlpbench.nlp.buffered import BufferedFunction
-from nlpbench.nlp.nlp import Nlp, Vector
-from nlpbench.referee.measures import measuring_function
-from nlpbench.referee.tolerances import Tolerances
-from nlpbench.solving.solver import SUCCESSES, Claim
+from nlpbench.core.buffered import BufferedFunction
+from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.core.solver import SUCCESSES, Claim
+from nlpbench.core.tolerances import Tolerances
+from nlpbench.referee.measures import measure_function
 
 Verdict = Literal["stationary", "feasible", "infeasible", "none"]
 
@@ -44,7 +44,7 @@ class Referee:
     def __init__(self, nlp: Nlp, tolerances: Tolerances) -> None:
         self._nlp = nlp
         self._tolerances = tolerances
-        self._measure = BufferedFunction(measuring_function(nlp, tolerances.feasibility))
+        self._measure = BufferedFunction(measure_function(nlp, tolerances.feasibility))
         self._names = (*nlp.constraint_names, *nlp.variable_names)
         self._no_multipliers = np.zeros(nlp.g_lower.size)
 

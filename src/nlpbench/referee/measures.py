@@ -11,8 +11,8 @@ import casadi
 import numpy as np
 from casadi import DM, MX, fabs, fmax, fmin, if_else, mmax
 
-from nlpbench.nlp.nlp import Nlp, Vector
-from nlpbench.nlp.starts import sampling_box
+from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.core.starts import sampling_box
 
 _PROBES = 4
 # How far out of scale a variable may be before it gets a unit of its own.
@@ -29,7 +29,7 @@ class _Units(NamedTuple):
     """A step is shortened until it changes the cost by no more than this."""
 
 
-def measuring_function(nlp: Nlp, feasibility: float) -> casadi.Function:
+def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     """A function of `x` and `multipliers`.
 
     Its output `summary` holds the cost, whether all values are finite, the violation, the place

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.optimize import nnls
 from scipy.sparse.linalg import splu
 
-from nlpbench.nlp.nlp import Vector
+from nlpbench.core.nlp import Vector
 
 _MOST_DENSE_ENTRIES = 250_000
 _MOST_PIVOTS = 30

@@ -9,7 +9,7 @@ import pandas as pd
 
 from nlpbench.report.profiles import accuracy_profile, hit_chances, performance_profile
 from nlpbench.report.study import Study
-from nlpbench.report.wording import listed
+from nlpbench.report.words import listed
 
 _MOST_DRAWS = 128
 

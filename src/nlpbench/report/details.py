@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from nlpbench.report.measures import PAIR, wilson_interval
+from nlpbench.core.solver import SUCCESSES
+from nlpbench.report.costs import PAIR, wilson_interval
 from nlpbench.report.study import Study
-from nlpbench.report.wording import duration, magnitude, objective
+from nlpbench.report.words import duration, magnitude, objective
 from nlpbench.results.optima import gap
-from nlpbench.solving.solver import SUCCESSES
 
 _MOST_CELLS = 15_000
 _MOST_OPTIMA = 6

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from nlpbench.core.model import FigureHook, Model
 from nlpbench.errors import InputError, InputWarning
 from nlpbench.files.output import unescape
-from nlpbench.plugins import find_model
-from nlpbench.problems.model import FigureHook, Model
-from nlpbench.problems.parameters import defaults
+from nlpbench.loaders.parameters import defaults
+from nlpbench.loaders.plugins import find_model
 from nlpbench.report.assets import Assets, Picture
 from nlpbench.report.study import Study
-from nlpbench.report.wording import listed
+from nlpbench.report.words import listed
 from nlpbench.results.layout import REPORT_FOLDER
 from nlpbench.results.manifest import Manifest, ProblemRecord
 
@@ -108,7 +108,7 @@ def _draw(
     stem: str,
     formats: Sequence[str],
 ) -> bytes | None:
-    from nlpbench.report.drawing import draw_with_hook
+    from nlpbench.report.draw import draw_with_hook
 
     found = {label: study.results.best_point(problem.name, label) for label in study.solvers}
     points = {label: point for label, point in found.items() if point is not None}

@@ -10,7 +10,7 @@ from typing import Any
 from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from nlpbench.report import wording
+from nlpbench.report import words
 from nlpbench.results.layout import REPORT_FOLDER
 
 
@@ -30,13 +30,13 @@ def _template() -> Template:
     )
     environment.filters |= {
         "base64": _base64,
-        "counted": wording.counted,
-        "duration": wording.duration,
-        "magnitude": wording.magnitude,
-        "objective": wording.objective,
-        "percent": wording.percent,
-        "setting": lambda value: wording.without_folders(json.dumps(value, ensure_ascii=False)),
-        "without_folders": wording.without_folders,
+        "counted": words.counted,
+        "duration": words.duration,
+        "magnitude": words.magnitude,
+        "objective": words.objective,
+        "percent": words.percent,
+        "setting": lambda value: words.without_folders(json.dumps(value, ensure_ascii=False)),
+        "without_folders": words.without_folders,
     }
     script = _packaged("report.js")
     environment.globals |= {

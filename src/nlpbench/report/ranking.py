@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from nlpbench.report.measures import (
+from nlpbench.report.costs import (
     CONFIDENCE,
     failure_penalty,
     shifted_geometric_means,
     wilson_interval,
 )
 from nlpbench.report.study import Study
-from nlpbench.report.wording import MISSING, counted, duration, magnitude, percent, rounded
+from nlpbench.report.words import MISSING, counted, duration, magnitude, percent, rounded
 
 SECONDS_SHIFT = 0.01
 ITERATIONS_SHIFT = 10.0

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from nlpbench.report.measures import measured_pairs
+from nlpbench.report.costs import measured_pairs
 from nlpbench.report.styles import Style, styles_of
-from nlpbench.report.wording import counted
+from nlpbench.report.words import counted
 from nlpbench.results.folder import Results
 from nlpbench.results.manifest import Manifest, SolverRecord
 

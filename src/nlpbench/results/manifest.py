@@ -11,11 +11,11 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from nlpbench.core.gate_rules import GateRules
+from nlpbench.core.tolerances import Tolerances
 from nlpbench.errors import InputError
 from nlpbench.files.output import write_text
 from nlpbench.files.schema import checked
-from nlpbench.gate.rules import GateRules
-from nlpbench.referee.tolerances import Tolerances
 from nlpbench.results.layout import MANIFEST_FILE
 
 FORMAT_VERSION = 1

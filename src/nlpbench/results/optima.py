@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from nlpbench.referee.tolerances import gap_scale
+from nlpbench.core.tolerances import gap_scale
 
 
 def gap(objective: float, reference: float, sense: str) -> float:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from nlpbench.core.solver import SUCCESSES
 from nlpbench.files.output import write_csv
 from nlpbench.results.manifest import Manifest, ProblemRecord
 from nlpbench.results.optima import gap, group_optima, starts_for_99
 from nlpbench.results.rows import VERDICTS, VERIFIED, Run
-from nlpbench.solving.solver import SUCCESSES
 
 _FAILURES = ("timeout", "crash", "error")
 

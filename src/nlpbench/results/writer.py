@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from nlpbench.core.model import Point
 from nlpbench.files.output import csv_cell, write_csv
-from nlpbench.problems.model import Point
 from nlpbench.results.folder import Results, planned_rows
 from nlpbench.results.layout import COMPARISON_FILE, POINTS_FILE, RUNS_FILE, SUMMARY_FILE
 from nlpbench.results.manifest import Manifest, write_manifest

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from nlpbench.core.source import Source, split_member
 from nlpbench.errors import InputError, unknown_name
-from nlpbench.plugins import find_model
-from nlpbench.problems.source import Source, split_member
+from nlpbench.loaders.plugins import find_model
 
 _MODEL_SUFFIXES = (".py", ".nl")
 _NO_MODELS = {"conftest.py", "setup.py", "pyproject.toml"}

@@ -6,8 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from nlpbench.core.source import Source, split_member
 from nlpbench.errors import InputError
-from nlpbench.problems.source import Source, split_member
 from nlpbench.suites.suite import SolverRequest
 
 _SPEC = re.compile(r"(?:(?P<label>[^=\[:/\\]+)=)?(?P<use>.+?)(?:\[(?P<options>[^\[\]]*)\])?")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from nlpbench.problems.model import Params, Reference
-from nlpbench.problems.source import Source
-from nlpbench.solving.solver import Options
+from nlpbench.core.model import Params, Reference
+from nlpbench.core.solver import Options
+from nlpbench.core.source import Source
 
 MOST_PROBLEMS = 100_000
 

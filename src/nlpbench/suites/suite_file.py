@@ -9,15 +9,15 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from nlpbench.core.model import Reference
+from nlpbench.core.settings import RunSettings
 from nlpbench.errors import InputError
 from nlpbench.files.schema import Finite, Integer, Schema, checked
 from nlpbench.files.toml_file import read_toml
-from nlpbench.problems.model import Reference
+from nlpbench.suites.instances import instances_of
 from nlpbench.suites.model_files import model_sources
-from nlpbench.suites.settings import RunSettings
 from nlpbench.suites.solver_spec import parse_solver
 from nlpbench.suites.suite import MOST_PROBLEMS, ProblemRequest, SolverRequest, Suite
-from nlpbench.suites.tables import instances_of
 
 FORMAT_VERSION = 1
 

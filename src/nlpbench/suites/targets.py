@@ -8,18 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from nlpbench.core.model import Params
+from nlpbench.core.solver import Solver
+from nlpbench.core.source import Source, object_source
 from nlpbench.errors import InputError, InputWarning
-from nlpbench.files.decoding import read_text
+from nlpbench.files.decode import read_text
 from nlpbench.files.table import Cell, fold
-from nlpbench.plugins import installed_suites
-from nlpbench.problems.model import Params
-from nlpbench.problems.source import Source, object_source
-from nlpbench.solving.solver import Solver
+from nlpbench.loaders.plugins import installed_suites
+from nlpbench.suites.instances import instances_of
 from nlpbench.suites.model_files import files_in, is_folder, model_sources
 from nlpbench.suites.solver_spec import parse_solver
 from nlpbench.suites.suite import ProblemRequest, SolverRequest, Suite
 from nlpbench.suites.suite_file import read_suite
-from nlpbench.suites.tables import instances_of
 
 _LARGER_WINS = ("starts", "time_limit", "build_limit", "memory_limit")
 _HAS_PROBLEMS = re.compile(r"^\s*(\[+\s*problems\s*\]|problems\s*=)", re.IGNORECASE | re.MULTILINE)

@@ -1,8 +1,4 @@
-import os
-import subprocess
-import sys
 from itertools import count
-from pathlib import Path
 
 import pytest
 
@@ -110,16 +106,3 @@ def found():
         return {item.what for row in outcome.rows for item in row.findings if item.kind == kind}
 
     return whats
-
-
-@pytest.fixture(scope="session")
-def shell():
-    """Run a command line as a user would, with this environment's programs."""
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("PYTEST_")}
-
-    def run(command, cwd):
-        options = {"env": environment | {"PATH": path}, "capture_output": True, "text": True}
-        return subprocess.run(command, shell=True, cwd=cwd, timeout=300, **options)
-
-    return run

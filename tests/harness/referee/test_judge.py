@@ -5,9 +5,9 @@ import pyomo.environ as pyo
 import pytest
 
 from nlpbench import Claim, Settings
-from nlpbench.nlp.compiler import compile_model
+from nlpbench.compiler.compile import compile_model
+from nlpbench.core.tolerances import Tolerances
 from nlpbench.referee.judge import Referee
-from nlpbench.referee.tolerances import Tolerances
 from nlpbench.solvers.ipopt import IPOPT_THOROUGH
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import binomtest
 
-from nlpbench.report.measures import (
+from nlpbench.report.costs import (
     failure_penalty,
     measured_pairs,
     optimum_shares,

@@ -6,7 +6,7 @@ import pytest
 
 import nlpbench
 from nlpbench.report.model_figures import MOST_FIGURES
-from nlpbench.report.writing import write_report_files
+from nlpbench.report.write import write_report_files
 
 USERS_MODEL = """
 import pathlib

@@ -10,7 +10,7 @@ from markdown_it import MarkdownIt
 from nlpbench.files.output import unescape
 from nlpbench.report.markup import as_latex
 from nlpbench.report.ranking import Summary
-from nlpbench.report.writing import write_report_files
+from nlpbench.report.write import write_report_files
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,10 +3,10 @@ from pathlib import Path
 import pytest
 
 from nlpbench import InputError, InputWarning
-from nlpbench.problems.source import Source
+from nlpbench.core.source import Source
+from nlpbench.suites.instances import read_references
 from nlpbench.suites.solver_spec import parse_solver
 from nlpbench.suites.suite_file import read_suite
-from nlpbench.suites.tables import read_references
 from nlpbench.suites.targets import gather
 
 PROBLEM = '[[problems]]\nmodel = "hs071"\n'

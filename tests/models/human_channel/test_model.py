@@ -6,11 +6,11 @@ import pytest
 from matplotlib.figure import Figure
 
 from nlpbench import InputError, Settings
+from nlpbench.compiler.compile import compile_model
+from nlpbench.core.starts import Starts
+from nlpbench.loaders.parameters import bind, defaults
 from nlpbench.models.human_channel import HUMAN_CHANNEL
 from nlpbench.models.human_channel.formulation import schedule_point
-from nlpbench.nlp.compiler import compile_model
-from nlpbench.nlp.starts import Starts
-from nlpbench.problems.parameters import bind, defaults
 from nlpbench.solvers.ipopt import IPOPT
 
 PARAMS = defaults(HUMAN_CHANNEL) | {"tasks": 2, "horizon": 9.0, "x0": 0.7}

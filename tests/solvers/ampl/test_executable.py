@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 import pytest
 
 from nlpbench import InputError
-from nlpbench.nl.reader import read_nl
-from nlpbench.nlp.compiler import compile_model
+from nlpbench.ampl.reader import read_nl
+from nlpbench.compiler.compile import compile_model
 from nlpbench.solvers.ampl import AMPL, identity
 
 RECORDED = Path(__file__).parents[2] / "data" / "ipopt_runs"

@@ -8,8 +8,8 @@ import pytest
 from pyomo.core import expr
 
 from nlpbench import UnsupportedError
-from nlpbench.nl.reader import read_nl
-from nlpbench.nlp.compiler import compile_model
+from nlpbench.ampl.reader import read_nl
+from nlpbench.compiler.compile import compile_model
 from nlpbench.solvers.ampl.nl_file import nl_file
 
 

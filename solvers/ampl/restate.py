@@ -1,0 +1,120 @@
+"""Restating a problem as a Pyomo model that the .nl writer takes as it is.
+
+The writer knows no min, max or logic, writes a shared subexpression out at each use, and exports
+suffixes. The new model shares the old one's variables and changes nothing in it.
+"""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core import expr
+
+from nlpbench.compiler.fold import Folder
+from nlpbench.core.nlp import Nlp
+
+Rewrite = Callable[[Any, list[Any], Callable[[Any], Any]], Any]
+"""From a node, its restated arguments and a function that marks a term as shared: the node's
+replacement, or None to keep it."""
+
+
+def restate(nlp: Nlp, rewrite: Rewrite) -> pyo.ConcreteModel:
+    """A model whose `rows[i]` is constraint i."""
+    objective = next(nlp.pyomo_model.component_data_objects(pyo.Objective, active=True), None)
+    goal = 0.0 if objective is None else objective.expr
+    bodies = [row.to_bounded_expression(evaluate_bounds=True)[1] for row in nlp.pyomo_constraints]
+    model = pyo.ConcreteModel()
+    model.shared = pyo.Expression(pyo.Any)
+    restated = _Restater(model.shared, _uses([goal, *bodies]), rewrite)
+
+    sense = pyo.maximize if nlp.sense == "max" else pyo.minimize
+    model.objective = pyo.Objective(expr=restated(goal), sense=sense)
+    model.rows = pyo.Constraint(pyo.Any)
+    for row, (lower, body, upper) in enumerate(zip(nlp.g_lower, bodies, nlp.g_upper, strict=True)):
+        model.rows[row] = expr.RangedExpression(
+            (_finite(lower), restated(body), _finite(upper)), strict=False
+        )
+    return model
+
+
+def as_conditionals(node: Any, arguments: list[Any], share: Callable[[Any], Any]) -> Any:
+    """Min, max and logic, in terms of if-then-else."""
+    if isinstance(node, expr.MinExpression | expr.MaxExpression):
+
+        def choose(left: Any, right: Any) -> Any:
+            pair = share(left), share(right)
+            picks = pair if isinstance(node, expr.MinExpression) else pair[::-1]
+            return expr.Expr_ifExpression((_at_most(*pair), *picks))
+
+        return reduce(choose, arguments)
+    if isinstance(node, expr.NotEqualExpression):
+        return _at_most(share(_count([expr.EqualityExpression(tuple(arguments))])), 0.5)
+    if isinstance(node, expr.NotExpression):
+        return _at_most(share(_count(arguments)), 0.5)
+    if isinstance(node, expr.OrExpression):
+        return _at_most(0.5, share(_count(arguments)))
+    if isinstance(node, expr.AndExpression):
+        return _at_most(len(arguments) - 0.5, share(_count(arguments)))
+    return None
+
+
+class _Restater:
+    def __init__(self, shared: pyo.Expression, uses: Counter[int], rewrite: Rewrite) -> None:
+        self._shared = shared
+        self._uses = uses
+        self._rewrite = rewrite
+        self._fold: Folder[Any] = Folder(lambda leaf: leaf, self._combine)
+
+    def __call__(self, expression: Any) -> Any:
+        return self._fold(expression)
+
+    def _combine(self, node: Any, arguments: list[Any]) -> Any:
+        if node.is_named_expression_type():
+            new = arguments[0]
+        elif (new := self._rewrite(node, arguments, self._share)) is None:
+            new = self._rebuilt(node, arguments)
+        return self._share(new) if self._uses[id(node)] > 1 else new
+
+    def _rebuilt(self, node: Any, arguments: list[Any]) -> Any:
+        if isinstance(node, expr.RelationalExpression):
+            # A comparison cannot be a defined variable itself, so its sides are.
+            arguments = [self._share(argument) for argument in arguments]
+        if all(new is old for new, old in zip(arguments, node.args, strict=True)):
+            return node
+        if isinstance(node, expr.SumExpression):
+            return expr.SumExpression(arguments)
+        return node.create_node_with_local_data(tuple(arguments))
+
+    def _share(self, term: Any) -> Any:
+        """A named expression, which the writer makes a defined variable."""
+        is_compound = isinstance(term, expr.NumericExpression) and not isinstance(
+            term, expr.MonomialTermExpression
+        )
+        if not (is_compound and term.is_potentially_variable()):
+            return term
+        return self._shared.add(len(self._shared), term)
+
+
+def _uses(roots: list[Any]) -> Counter[int]:
+    """How often each node is used, by its id."""
+    uses = Counter(map(id, roots))
+    count: Folder[None] = Folder(lambda _: None, lambda node, _: uses.update(map(id, node.args)))
+    for root in roots:
+        count(root)
+    return uses
+
+
+def _finite(limit: float) -> float | None:
+    return float(limit) if np.isfinite(limit) else None
+
+
+def _at_most(left: Any, right: Any) -> Any:
+    return expr.InequalityExpression((left, right), strict=False)
+
+
+def _count(conditions: list[Any]) -> Any:
+    """How many of the conditions hold."""
+    return expr.SumExpression([expr.Expr_ifExpression((each, 1, 0)) for each in conditions])

@@ -1,0 +1,79 @@
+"""Checking compiled functions against Pyomo's own evaluation.
+
+Solvers and the referee share the compiled functions, so a wrong translation would fool both.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from pyomo.environ import value
+
+from nlpbench.compiler.fold import Folder
+from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.errors import UnsupportedError
+
+_TOLERANCE = 1e-8
+_ROUNDING_PROBE = 1e-13
+
+
+def cross_check(nlp: Nlp, objective: Any, bodies: list[Any]) -> None:
+    """Raise UnsupportedError where `nlp` and Pyomo disagree, at the start or at a point nearby."""
+    names = ("the objective", *nlp.constraint_names)
+    for x in (nlp.x_initial, _nearby(nlp)):
+        expected = _pyomo_values(nlp, [objective, *bodies], x)
+        compiled = _compiled_values(nlp, x)
+        with np.errstate(invalid="ignore"):
+            # Where Pyomo has no value there is nothing to compare with.
+            differs = np.isfinite(expected) & ~np.isclose(
+                compiled, expected, _TOLERANCE, _TOLERANCE
+            )
+            if differs.any():
+                differs &= ~(np.abs(compiled - expected) <= _rounding_noise(nlp, x, compiled))
+        if differs.any():
+            row = int(differs.argmax())
+            raise UnsupportedError(
+                f"{names[row]} compiles to {compiled[row]:.17g} where Pyomo evaluates it to "
+                f"{expected[row]:.17g}"
+            )
+
+
+def _nearby(nlp: Nlp) -> Vector:
+    """A point with no two coordinates alike, since a start of zeros hides most mistakes."""
+    centre = np.clip(nlp.x_initial, nlp.x_lower, nlp.x_upper)
+    reach = 0.3 * np.maximum(1.0, np.abs(centre))
+    lower, upper = np.maximum(nlp.x_lower, centre - reach), np.minimum(nlp.x_upper, centre + reach)
+    fractions = np.random.default_rng(0).uniform(0.1, 0.9, centre.size)
+    return np.asarray(lower + fractions * (upper - lower))
+
+
+def _compiled_values(nlp: Nlp, x: Vector) -> Vector:
+    return np.append(nlp.sign * nlp.cost(x), nlp.constraints(x))
+
+
+def _rounding_noise(nlp: Nlp, x: Vector, values: Vector) -> Vector:
+    """How far the last digits of `x` move each value: large where big terms cancel."""
+    shifts = np.random.default_rng(0).uniform(-_ROUNDING_PROBE, _ROUNDING_PROBE, (4, x.size))
+    moved = [np.abs(_compiled_values(nlp, x * (1 + shift)) - values) for shift in shifts]
+    return np.asarray(np.fmax.reduce(moved))
+
+
+def _pyomo_values(nlp: Nlp, expressions: list[Any], x: Vector) -> Vector:
+    """Evaluate with each node's own operation. `value` would redo every shared subexpression."""
+    at = dict(zip(map(id, nlp.pyomo_variables), x.tolist(), strict=True))
+    evaluate: Folder[Any] = Folder(
+        lambda node: at[id(node)] if id(node) in at else value(node), _apply
+    )
+    with np.errstate(all="ignore"):
+        return np.array([evaluate(expression) for expression in expressions], dtype=float)
+
+
+def _apply(node: Any, arguments: list[Any]) -> Any:
+    needed = arguments[:1] if node.__class__.__name__.endswith("Expr_ifExpression") else arguments
+    if any(argument != argument for argument in needed):
+        return math.nan
+    try:
+        result = node._apply_operation(arguments)
+    except (ArithmeticError, ValueError):
+        return math.nan
+    return math.nan if isinstance(result, complex) else result

@@ -1,1 +1,0 @@
-"""Running a suite in worker processes that can be killed."""

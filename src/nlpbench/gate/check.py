@@ -1,0 +1,174 @@
+"""`check`: a results folder against a baseline."""
+
+import os
+import shlex
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from nlpbench.core.gate_rules import GateRules
+from nlpbench.errors import InputError, unknown_name
+from nlpbench.files.schema import checked
+from nlpbench.gate.baseline import Baseline, Key, key_of, read_baseline
+from nlpbench.gate.chance import holm_threshold
+from nlpbench.gate.compare import Comparison
+from nlpbench.gate.findings import Check, CheckedRow, Finding
+from nlpbench.gate.junit import as_junit
+from nlpbench.gate.markdown import as_markdown
+from nlpbench.gate.measure import Measured, differences, measure
+from nlpbench.gate.row import Row
+from nlpbench.gate.update import previous_baseline, update_baseline, warn_of_idle_rows
+from nlpbench.results.folder import Results, load_results
+from nlpbench.results.rows import VERIFIED
+
+PathText = str | os.PathLike[str]
+
+_UNFINISHED = ("timeout", "crash", "error", "unsupported")
+
+
+def check(
+    results: Results | PathText,
+    baseline: PathText,
+    *,
+    update: bool = False,
+    rules: Mapping[str, Any] | None = None,
+    junit: PathText | None = None,
+    markdown: PathText | None = None,
+) -> Check:
+    """Compare a run with a baseline. The answer is true if it passed, and prints as a report.
+
+    With `update`, the run becomes the baseline. `rules` has keys of the suite's `[gate]` table,
+    and overrides them. A baseline that cannot be read raises InputError.
+    """
+    path = Path(baseline).expanduser()
+    reports = {as_junit: junit, as_markdown: markdown}
+    files = {render: Path(file).expanduser() for render, file in reports.items() if file}
+    if path.resolve() in (file.resolve() for file in files.values()):
+        raise InputError(f"{path} is the baseline; write the report to another file")
+    old = previous_baseline(path) if update else read_baseline(path)
+    if not isinstance(results, Results):
+        results = load_results(Path(results).expanduser())
+    gate = _merged_rules(results, rules or {})
+    now = _by_key(measure(results, gate))
+    if not update:
+        _require_times(path, old, now)
+    rows = dict(_checked_rows(results, old, now, gate.significance))
+    fault = _fault(results)
+
+    state: Literal["written", "unchanged", "refused"] | None = "refused" if update else None
+    if update and fault is None:
+        state = "written" if update_baseline(path, old, now, rows) else "unchanged"
+        warn_of_idle_rows(item.row for item in now.values())
+    outcome = Check(results.folder, path, tuple(rows.values()), fault, state)
+    for render, file in files.items():
+        _write_report(file, render(outcome))
+    return outcome
+
+
+def _merged_rules(results: Results, overrides: Mapping[str, Any]) -> GateRules:
+    given = checked(GateRules, overrides, "gate").model_dump(exclude_unset=True)
+    merged = results.manifest.gate.model_dump(exclude_unset=True)
+    names = [problem.name for problem in results.manifest.problems]
+    problems = merged.get("problems", {})
+    for name, tolerances in given.get("problems", {}).items():
+        if name not in names:
+            raise InputError(f"gate, problems: {unknown_name('problem', name, names)}")
+        problems[name] = problems.get(name, {}) | tolerances
+    return GateRules(**merged | given | {"problems": problems})
+
+
+def _by_key(measured: Iterator[Measured]) -> dict[Key, Measured]:
+    found: dict[Key, Measured] = {}
+    for item in measured:
+        other = found.setdefault(key_of(item.row.problem, item.row.solver), item)
+        if other is not item:
+            first, second = ((row.problem, row.solver) for row in (other.row, item.row))
+            raise InputError(f"a CSV file cannot tell {first!a} from {second!a}; rename one")
+    return found
+
+
+def _require_times(path: Path, old: Baseline, now: Mapping[Key, Measured]) -> None:
+    """A gate that was asked for must not pass for want of something to compare with."""
+    for key, row in old.items():
+        is_timed = key in now and now[key].row.seconds is not None
+        if is_timed and row.seconds is None and row.best_verdict != "none":
+            raise InputError(
+                f"{path} has no seconds for {row.problem}, {row.solver}; "
+                "update it with the gate on time switched on"
+            )
+
+
+def _fault(results: Results) -> str | None:
+    runs, planned = results.runs, results.manifest.planned_runs
+    if runs.empty:
+        return f"the run is empty: it has none of its {planned} solves"
+    if not results.complete:
+        return f"the run is incomplete: it stopped with {len(runs)} of its {planned} solves"
+    if not runs["status"].isin(_UNFINISHED).all():
+        return None
+    # A solver that stops itself at the limit may still hand back a point, even an optimal one.
+    if timeouts := (runs["status"] == "timeout").sum():
+        return f"no solve finished: {timeouts} of {planned} timed out"
+    if not runs["verdict"].isin(VERIFIED).any():
+        return f"no solve finished: all {planned} crashed, failed or were unsupported"
+    return None
+
+
+def _checked_rows(
+    results: Results, old: Baseline, now: Mapping[Key, Measured], significance: float
+) -> Iterator[tuple[Key, CheckedRow]]:
+    referee = results.manifest.tolerances
+    comparisons = {key: Comparison(old[key], now[key], referee) for key in old if key in now}
+    chances = [chance for comparison in comparisons.values() for chance in comparison.chances]
+    threshold = holm_threshold(chances, significance)
+    for key in sorted({*old, *now}):
+        if key not in now:
+            lack = "missing" if results.complete else "missing or unfinished"
+            finding = Finding("regression", "row", _in_short(old[key]), lack)
+            yield key, CheckedRow(old[key].problem, old[key].solver, (finding,))
+            continue
+        row = now[key].row
+        if key not in old:
+            finding = Finding("new", "row", "none", _in_short(row))
+            yield key, CheckedRow(row.problem, row.solver, (finding,))
+            continue
+        findings = tuple(comparisons[key].findings(threshold))
+        starts = [finding.start for finding in findings if finding.start is not None]
+        command = _command(results, row, starts[0]) if starts else None
+        yield key, CheckedRow(row.problem, row.solver, findings, _changes(old[key], row), command)
+
+
+def _in_short(row: Row) -> str:
+    objective = "" if row.best_objective is None else f" at {row.best_objective:.12g}"
+    lies = f", false claims {row.false_claims}/{row.starts}" if row.false_claims else ""
+    return f"{row.best_verdict}{objective}{lies}" if row.verified else f"no verified point{lies}"
+
+
+def _changes(old: Row, new: Row) -> tuple[str, ...]:
+    before, after = (f"seed={row.seed}; starts={row.starts}" for row in (old, new))
+    return (
+        *differences(old.versions, new.versions),
+        *differences(old.settings, new.settings),
+        *differences(before, after),
+    )
+
+
+def _command(results: Results, row: Row, start: int) -> str | None:
+    """None for a model or a solver that was a Python object, which no command can bring back."""
+    problem = next(item for item in results.manifest.problems if item.name == row.problem)
+    solver = next(item for item in results.manifest.solvers if item.label == row.solver)
+    if "object" in (problem.source.kind, solver.source.kind):
+        return None
+    folder = str(results.folder)
+    place = shlex.quote(f"./{folder}" if folder.startswith("-") else folder)
+    names = f"--problem={shlex.quote(row.problem)} --solver={shlex.quote(row.solver)}"
+    return f"nlpbench replay {place} {names} --start {start}"
+
+
+def _write_report(path: Path, text: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # In place, since it may be /dev/stdout or a file that the CI service holds open.
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from None

@@ -1,0 +1,154 @@
+"""From the solves of a run to the rows of a baseline."""
+
+import hashlib
+import json
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from statistics import median
+from typing import Any
+
+from nlpbench.core.gate_rules import GateRules, GateTolerances
+from nlpbench.core.tolerances import Tolerances, gap_scale
+from nlpbench.gate.row import Row
+from nlpbench.results.folder import Results
+from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
+from nlpbench.results.optima import gap
+from nlpbench.results.rows import VERDICTS, VERIFIED, Run
+from nlpbench.results.tables import best_run
+
+_DIGITS = 12
+_PACKAGES = ("nlpbench", "python", "pyomo", "casadi", "numpy", "scipy")
+_SEPARATOR = "; "
+
+Property = Callable[[Run], bool]
+
+
+@dataclass(frozen=True)
+class Measured:
+    """All the solves of one solver on one problem, and the row that sums them up."""
+
+    row: Row
+    runs: Sequence[Run]
+    """By start."""
+    tolerances: GateTolerances
+
+
+def measure(results: Results, rules: GateRules) -> Iterator[Measured]:
+    """Each problem and solver that has all its starts."""
+    manifest = results.manifest
+    grouped: dict[tuple[str, str], list[Run]] = defaultdict(list)
+    for cells in results.runs.to_numpy(dtype=object, na_value=math.nan):
+        grouped[cells[0], cells[1]].append(Run(*cells))
+    table = results.comparison
+    known = table[table["reference_kind"].isin(("published", "analytic"))]
+    references = dict(zip(known["problem"], map(rounded, known["reference"]), strict=True))
+    for problem in manifest.problems:
+        tolerances = rules.of_problem(problem.name)
+        reference = references.get(problem.name)
+        for solver in manifest.solvers:
+            runs = grouped[problem.name, solver.label]
+            if len(runs) == manifest.starts_of(solver):
+                row = _row(runs, reference, tolerances, problem, solver, manifest)
+                yield Measured(row, runs, tolerances)
+
+
+def rounded(objective: float) -> float:
+    """Without the last digits, which differ between machines and which a spreadsheet drops."""
+    return round(float(objective), _DIGITS - 1 - math.floor(math.log10(gap_scale(objective)))) + 0.0
+
+
+def is_verified(run: Run) -> bool:
+    return run.verdict in VERIFIED
+
+
+def reaching(target: float, tolerance: float) -> Property:
+    return lambda run: (
+        is_verified(run) and gap(rounded(run.objective), target, run.sense) <= tolerance
+    )
+
+
+def as_good_as(verdict: str) -> Property:
+    return lambda run: VERDICTS.index(run.verdict) <= VERDICTS.index(verdict)
+
+
+def differences(old: str, new: str) -> Iterator[str]:
+    """What changed between two cells of `settings` or of `versions`."""
+    before, after = (
+        dict(item.partition("=")[::2] for item in cell.split(_SEPARATOR) if item)
+        for cell in (old, new)
+    )
+    for name in before | after:
+        if before.get(name) != after.get(name):
+            yield f"{name} {before.get(name, 'unset')} -> {after.get(name, 'unset')}"
+
+
+def _row(
+    runs: Sequence[Run],
+    reference: float | None,
+    tolerances: GateTolerances,
+    problem: ProblemRecord,
+    solver: SolverRecord,
+    manifest: Manifest,
+) -> Row:
+    hit_tolerance = tolerances.objective or manifest.tolerances.gap
+    verified = list(filter(is_verified, runs))
+    winner = best_run(runs)
+    best = rounded(winner.objective) if winner else None
+    hits = [] if best is None else list(filter(reaching(best, hit_tolerance), runs))
+    best_judged = min(runs, key=lambda run: VERDICTS.index(run.verdict))
+    iterations = _known([run.iterations for run in runs])
+    seconds = _known([run.seconds for run in runs]) if tolerances.time_factor else []
+    return Row(
+        problem=problem.name,
+        solver=solver.label,
+        sense=next((run.sense for run in runs if run.sense), ""),
+        best_objective=best,
+        violation=float(f"{winner.violation:.2g}") if winner else None,
+        reference=reference,
+        best_verdict=best_judged.verdict,
+        starts=len(runs),
+        hits=len(hits),
+        stationary=sum(run.verdict == "stationary" for run in runs),
+        verified=len(verified),
+        false_claims=sum(run.false_claim for run in runs),
+        iterations=median(iterations) if iterations else None,
+        # The lower quartile, since a busy machine only ever adds time.
+        seconds=float(f"{seconds[len(seconds) // 4]:.3g}") if seconds else None,
+        seed=manifest.seed,
+        hit_tolerance=hit_tolerance,
+        first_hit=hits[0].start if hits else None,
+        first_verdict=best_judged.start,
+        settings=_settings(solver, manifest),
+        versions=_versions(problem, solver, manifest),
+    )
+
+
+def _known(values: Sequence[float | None]) -> list[float]:
+    return sorted(value for value in values if value is not None and not math.isnan(value))
+
+
+def _settings(solver: SolverRecord, manifest: Manifest) -> str:
+    usual = asdict(Tolerances())
+    referee = {
+        f"referee.{name}": value
+        for name, value in asdict(manifest.tolerances).items()
+        if value != usual[name]
+    }
+    options = dict(sorted((solver.options | solver.vary).items()))
+    return _cell(options | referee | {"time_limit": f"{manifest.time_limit:g}"})
+
+
+def _versions(problem: ProblemRecord, solver: SolverRecord, manifest: Manifest) -> str:
+    model = json.dumps([problem.fingerprint, problem.params], sort_keys=True)
+    own = {
+        "solver": f"{solver.version} {solver.fingerprint[:6]}".strip(),
+        "model": hashlib.sha256(model.encode()).hexdigest()[:6],
+    }
+    return _cell(own | {name: manifest.packages.get(name, "") for name in _PACKAGES})
+
+
+def _cell(values: Mapping[str, Any]) -> str:
+    items = (f"{name}={value}".replace(";", ",") for name, value in values.items() if value != "")
+    return _SEPARATOR.join(" ".join(item.split()) for item in items)

@@ -1,1 +1,0 @@
-"""A Pyomo model compiled to numeric functions, and its starting points."""

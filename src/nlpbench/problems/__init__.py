@@ -1,1 +1,0 @@
-"""Models and their parameters, and how each kind of source becomes a Pyomo model."""

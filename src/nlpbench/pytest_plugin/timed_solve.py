@@ -1,0 +1,94 @@
+"""One solve in this process, timed by pytest-benchmark and judged by the referee."""
+
+import math
+import os
+from collections.abc import Callable
+from contextlib import chdir
+from pathlib import Path
+from typing import Any, Protocol
+
+from nlpbench.core.model import Model, Params
+from nlpbench.core.nlp import Nlp
+from nlpbench.core.settings import RunSettings
+from nlpbench.core.solver import SUCCESSES, Claim, Settings, Solver
+from nlpbench.core.starts import Starts
+from nlpbench.errors import InputError
+from nlpbench.files.schema import checked
+from nlpbench.loaders.models import open_model
+from nlpbench.loaders.plugins import installed_solver
+from nlpbench.loaders.solvers import load_solver
+from nlpbench.referee.judge import Referee
+from nlpbench.results.optima import gap
+from nlpbench.suites.solver_spec import parse_solver
+from nlpbench.suites.targets import gather
+from nlpbench.worker import examine
+
+
+class Benchmark(Protocol):
+    """The part of pytest-benchmark's fixture that is used."""
+
+    extra_info: dict[str, Any]
+
+    def __call__(self, function: Callable[[], Claim], /) -> Claim: ...
+
+
+def timed_solve(
+    benchmark: Benchmark,
+    folder: Path,
+    target: object,
+    solver: str | os.PathLike[str] | Solver | None = None,
+    *,
+    params: Params | None = None,
+    start: int = 0,
+    seed: int | None = None,
+    reference: float | None = None,
+) -> dict[str, Any]:
+    """Building and judging are not timed. Paths start from `folder`."""
+    if start < 0:
+        raise InputError(f"start should be at least 0 (it is {start})")
+    overrides = {} if seed is None else {"seed": seed}
+    with chdir(folder):
+        suite = gather([target], [solver] if solver else [], overrides, params or {}, None, None)
+    settings = checked(RunSettings, suite.settings, "")
+    if len(suite.solvers) > 1:
+        raise InputError(f"{target} has {len(suite.solvers)} solvers; name one to time")
+    if len(suite.problems) != 1:
+        raise InputError(f"{target} has {len(suite.problems)} problems; name one model to time")
+    (request,) = suite.problems
+    with open_model(request.source, bool(request.params)) as opened:
+        problem = examine.described(request, opened.model).problem
+        nlp = opened.compile(problem.params)
+    chosen = suite.solvers[0] if suite.solvers else parse_solver("ipopt", folder)
+    setup = examine.set_up_solver(chosen)
+    solve = load_solver(setup.source)[0].prepare(
+        nlp, Settings(setup.options_for(start), settings.time_limit)
+    )
+    point = Starts(nlp, settings.seed, opened.model.sampler)[start]
+
+    claim = benchmark(lambda: solve(point.copy()))
+
+    referee = Referee(nlp, settings.tolerances)
+    judgement = referee.judge(claim)
+    if reference is None:
+        published = problem.reference
+        reference = published.value if published else _analytic_value(opened.model, nlp, referee)
+    has_gap = judgement.feasible and reference is not None
+    facts = {
+        "objective": None if math.isnan(judgement.objective) else judgement.objective,
+        "gap": gap(judgement.objective, reference or 0.0, nlp.sense) if has_gap else None,
+        "verdict": judgement.verdict,
+        "status": claim.status,
+        "false_claim": judgement.false_claim,
+        "iterations": claim.iterations,
+    }
+    benchmark.extra_info.update(facts)
+    return facts
+
+
+def _analytic_value(model: Model, nlp: Nlp, referee: Referee) -> float | None:
+    for solver in map(installed_solver, model.solvers):
+        if solver.analytic:
+            claim = solver.prepare(nlp, Settings(solver.options))(nlp.x_initial.copy())
+            if claim.status in SUCCESSES and (judgement := referee.judge(claim)).feasible:
+                return judgement.objective
+    return None

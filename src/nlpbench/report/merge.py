@@ -1,0 +1,191 @@
+"""Several results folders as one study, judged against the same references."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+
+from nlpbench.errors import InputError
+from nlpbench.report.study import Study, progress_of
+from nlpbench.report.words import listed
+from nlpbench.results.folder import Results, planned_rows
+from nlpbench.results.manifest import Manifest, ProblemRecord
+from nlpbench.results.optima import gap
+from nlpbench.results.rows import one_line
+
+_CONDITIONS: dict[str, Callable[[Manifest], object]] = {
+    "number of starts": lambda run: run.starts,
+    "seed": lambda run: run.seed,
+    "time limit": lambda run: run.time_limit,
+    "machine": lambda run: run.machine,
+}
+
+_Versions = Mapping[str, Mapping[str, ProblemRecord]]
+"""The records of each problem's name, by folder."""
+
+
+@dataclass(frozen=True)
+class Merger:
+    study: Study
+    homes: Mapping[str, tuple[str, str]]
+    """For each label in the study, the short name of its folder and its label there."""
+
+
+def merge(folders: Sequence[Results]) -> Merger:
+    sides = dict(zip(_short_names([side.folder for side in folders]), folders, strict=True))
+    labels = _labels(sides)
+    versions: dict[str, dict[str, ProblemRecord]] = defaultdict(dict)
+    for tag, side in sides.items():
+        for problem in side.manifest.problems:
+            versions[problem.name][tag] = problem
+    unlike = _unlike(sides, versions)
+    names = _problem_names(versions, unlike)
+    solvers = {(tag, s.label): s for tag, side in sides.items() for s in side.manifest.solvers}
+    manifest = folders[0].manifest.model_copy(
+        update={
+            "description": " against ".join(sides) if len(sides) == 2 else listed(list(sides)),
+            "starts": max(side.manifest.starts for side in folders),
+            "time_limit": max(side.manifest.time_limit for side in folders),
+            "problems": _problems(versions, names),
+            "solvers": [solvers[key].model_copy(update={"label": labels[key]}) for key in labels],
+        }
+    )
+    rows = [
+        run._replace(problem=names[tag, run.problem], solver=labels[tag, run.solver])
+        for tag, side in sides.items()
+        for run in planned_rows(side.folder, side.manifest)
+    ]
+    merged = Results(Path(), manifest, rows)
+    notices = [
+        *_on_conditions(sides),
+        *_on_problems(versions, unlike),
+        *_on_references(sides, names, merged),
+    ]
+    origins = {tag: side.manifest for tag, side in sides.items()}
+    planned = {label: origins[key[0]].starts_of(solvers[key]) for key, label in labels.items()}
+    study = Study(merged, origins, planned, notices, _rivals(labels))
+    return Merger(study, {label: key for key, label in labels.items()})
+
+
+def _short_names(folders: Sequence[Path]) -> list[str]:
+    """As few of the last parts of the paths as tell them apart."""
+    for first, second in combinations(folders, 2):
+        if first.samefile(second):
+            raise InputError(f"{first} and {second} are the same folder")
+    paths = [folder.resolve().parts[1:] for folder in folders]
+    for depth in range(1, max(map(len, paths)) + 1):
+        names = [one_line("/".join(parts[-depth:])) for parts in paths]
+        if len(set(names)) == len(names):
+            return names
+    return [f"folder {number}" for number in range(1, len(folders) + 1)]
+
+
+def _labels(sides: Mapping[str, Results]) -> dict[tuple[str, str], str]:
+    """Each label with its folder after it. Namesakes stand next to each other."""
+    tags = defaultdict(list)
+    for tag, side in sides.items():
+        for solver in side.manifest.solvers:
+            tags[solver.label].append(tag)
+    taken: set[str] = set()
+    return {(tag, label): _tagged(label, tag, taken) for label in tags for tag in tags[label]}
+
+
+def _tagged(name: str, tag: str, taken: set[str]) -> str:
+    tagged = f"{name} ({tag})"
+    while tagged in taken:
+        tagged += "'"
+    taken.add(tagged)
+    return tagged
+
+
+def _rivals(labels: Mapping[tuple[str, str], str]) -> list[tuple[str, str]]:
+    """Namesakes; or, where each folder has one solver, those whatever their labels."""
+    if len({tag for tag, _ in labels}) == len(labels):
+        in_order = list(labels.values())
+        return [(in_order[0], later) for later in in_order[1:]]
+    firsts: dict[str, str] = {}
+    pairs = [(firsts.setdefault(own, label), label) for (_, own), label in labels.items()]
+    return [(first, later) for first, later in pairs if first != later]
+
+
+def _unlike(sides: Mapping[str, Results], versions: _Versions) -> list[str]:
+    """The names that stand for different problems. A parameter may be new in one folder."""
+    senses = defaultdict(set)
+    for side in sides.values():
+        for name, sense in zip(side.comparison["problem"], side.comparison["sense"], strict=True):
+            senses[name].add(sense)
+    return [
+        name
+        for name, records in versions.items()
+        if {"min", "max"} <= senses[name]
+        or any(
+            first.params[key] != second.params[key]
+            for first, second in combinations(records.values(), 2)
+            for key in first.params.keys() & second.params.keys()
+        )
+    ]
+
+
+def _problem_names(versions: _Versions, unlike: Sequence[str]) -> dict[tuple[str, str], str]:
+    taken, apart = set(versions), set(unlike)
+    return {
+        (tag, name): _tagged(name, tag, taken) if name in apart else name
+        for name, records in versions.items()
+        for tag in records
+    }
+
+
+def _problems(versions: _Versions, names: Mapping[tuple[str, str], str]) -> list[ProblemRecord]:
+    """The first folder that has a published reference supplies it."""
+    problems: dict[str, ProblemRecord] = {}
+    for (tag, own), name in names.items():
+        if name not in problems or problems[name].reference is None:
+            problems[name] = versions[own][tag].model_copy(update={"name": name})
+    return list(problems.values())
+
+
+def _on_conditions(sides: Mapping[str, Results]) -> Iterator[str]:
+    for tag, side in sides.items():
+        if not side.complete:
+            yield f"The run in {tag} is incomplete: {progress_of(side)}."
+    first, *others = (side.manifest for side in sides.values())
+    differing = [
+        name for name, of in _CONDITIONS.items() if any(of(run) != of(first) for run in others)
+    ]
+    if differing:
+        yield f"The runs differ in their {listed(differing)}, which may explain a difference."
+    if any(run.tolerances != first.tolerances for run in others):
+        yield (
+            "The runs differ in their tolerances. Each keeps its verdicts, and hits are counted "
+            f"with the first folder's gap of {first.tolerances.gap:g}."
+        )
+
+
+def _on_problems(versions: _Versions, unlike: Sequence[str]) -> Iterator[str]:
+    if unlike:
+        yield f"Kept apart, because the parameters or the sense differ: {listed(unlike)}."
+    apart = set(unlike)
+    edited = [
+        name
+        for name, records in versions.items()
+        if name not in apart and len({record.fingerprint for record in records.values()}) > 1
+    ]
+    if edited:
+        yield f"The model's files differ between the runs for {listed(edited)}."
+
+
+def _on_references(
+    sides: Mapping[str, Results], names: Mapping[tuple[str, str], str], merged: Results
+) -> Iterator[str]:
+    common = dict(zip(merged.comparison["problem"], merged.comparison["reference"], strict=True))
+    moved: dict[str, None] = {}
+    for tag, side in sides.items():
+        for own, value, sense in side.comparison[["problem", "reference", "sense"]].to_numpy():
+            if abs(gap(value, common[names[tag, own]], sense)) > merged.manifest.tolerances.gap:
+                moved[own] = None
+    if moved:
+        yield (
+            f"The folders have different references for {listed(list(moved))}. All are judged "
+            "here against one, so hits may differ from those in a folder's own report."
+        )

@@ -1,0 +1,57 @@
+"""Results folders side by side."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from nlpbench.errors import InputError
+from nlpbench.report.merge import Merger, merge
+from nlpbench.report.write import write_study
+from nlpbench.results.folder import Results, load_results
+from nlpbench.results.layout import COMPARISON_FILE, MANIFEST_FILE, RUNS_FILE
+from nlpbench.results.tables import write_table
+
+Folder = Results | str | os.PathLike[str]
+
+
+def compare(
+    *folders: Folder, out: str | os.PathLike[str] | None = None, pdf: bool = False
+) -> pd.DataFrame:
+    """Judge the solvers of several results folders against the same references.
+
+    Returns a row for each folder, problem and solver, with the columns of comparison.csv. With
+    `out`, that table and a report are written there; `pdf` adds the figures as PDF.
+    """
+    return _table(side_by_side(folders, out, pdf))
+
+
+def side_by_side(
+    folders: Sequence[Folder], out: str | os.PathLike[str] | None, pdf: bool
+) -> Merger:
+    if len(folders) < 2:
+        raise InputError("compare needs at least two results folders")
+    if pdf and out is None:
+        raise InputError("--pdf needs --out, the folder to write to")
+    merger = merge([item if isinstance(item, Results) else load_results(item) for item in folders])
+    if out is not None:
+        _write(merger, Path(out).expanduser(), pdf)
+    return merger
+
+
+def _write(merger: Merger, out: Path, pdf: bool) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file, not a folder")
+    if (out / MANIFEST_FILE).exists() or (out / RUNS_FILE).exists():
+        raise InputError(f"{out} holds the results of a run; give the comparison its own folder")
+    write_study(merger.study, out, {}, pdf)
+    write_table(out / COMPARISON_FILE, _table(merger))
+
+
+def _table(merger: Merger) -> pd.DataFrame:
+    table = merger.study.results.comparison
+    homes = [merger.homes[label] for label in table["solver"]]
+    table = table.assign(solver=[label for _, label in homes])
+    table.insert(0, "folder", [folder for folder, _ in homes])
+    return table

@@ -1,0 +1,85 @@
+"""Writing report.html and the files beside it."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from nlpbench.core.model import FigureHook
+from nlpbench.files.output import write_text
+from nlpbench.report import details
+from nlpbench.report.answer import Finding, cautions, findings, notices
+from nlpbench.report.assets import Assets, Picture
+from nlpbench.report.charts import Chart, charts_of
+from nlpbench.report.costs import optimum_shares
+from nlpbench.report.markup import as_latex, as_markdown
+from nlpbench.report.model_figures import Hooks, draw_gallery, hooks_of_folder
+from nlpbench.report.page import render_page
+from nlpbench.report.ranking import Summary, ranking_table, summary_of
+from nlpbench.report.study import Study, study_of
+from nlpbench.results.folder import Results, load_results
+from nlpbench.results.layout import REPORT_FILE
+
+
+def write_report(results: Results | str | os.PathLike[str], *, pdf: bool = False) -> Path:
+    """Write the report of a results folder again, and return the path of its page.
+
+    With `pdf`, each figure is also saved as PDF. None of the user's model files is run: the
+    figure that such a model drew during the run is kept.
+    """
+    opened = results if isinstance(results, Results) else load_results(results)
+    hooks = hooks_of_folder(opened.folder, opened.manifest)
+    return write_study(study_of(opened), opened.folder, hooks, pdf)
+
+
+def write_report_files(results: Results, hooks: Mapping[str, FigureHook]) -> None:
+    """`hooks` are the models' own figures, by problem name."""
+    write_study(study_of(results), results.folder, hooks, pdf=False)
+
+
+def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
+    assets = Assets(folder)
+    formats = ("svg", "pdf") if pdf else ("svg",)
+    runs = study.results.runs
+    shares = optimum_shares(runs, study.manifest.tolerances.gap)
+    if not runs.empty:
+        assets.add_table("wide.csv", details.wide_table(study))
+        assets.add_table("optima.csv", shares)
+    summary, answer = _write_ranking(study, assets)
+    profiles = [_write_chart(study, chart, assets, formats) for chart in charts_of(study)]
+    gallery = draw_gallery(study, hooks, assets, formats)
+    page = render_page(
+        study=study,
+        notices=notices(study),
+        findings=answer,
+        summary=summary,
+        cautions=list(cautions(study)),
+        profiles=profiles,
+        problems=details.problem_lines(study),
+        landscapes=details.landscapes(study, shares),
+        gallery=gallery,
+        false_claims=details.false_claims(runs),
+        endings=details.other_endings(runs),
+        files=assets.names,
+    )
+    write_text(folder / REPORT_FILE, page)
+    assets.remove_stale()
+    return folder / REPORT_FILE
+
+
+def _write_ranking(study: Study, assets: Assets) -> tuple[Summary | None, list[Finding]]:
+    if not study.problem_count:
+        return None, []
+    ranking = ranking_table(study)
+    summary = summary_of(ranking)
+    assets.add_table("ranking.csv", ranking)
+    assets.add_text("summary.md", as_markdown(summary, notices(study)))
+    assets.add_text("summary.tex", as_latex(summary, notices(study)))
+    return summary, findings(study, ranking)
+
+
+def _write_chart(study: Study, chart: Chart, assets: Assets, formats: Sequence[str]) -> Picture:
+    from nlpbench.report.draw import draw_chart
+
+    images = draw_chart(chart, study.styles, study.manifest.tolerances.gap, formats)
+    assets.add_figure(chart.stem, images, chart.table)
+    return Picture(chart.title, chart.caption, chart.stem, images["svg"])

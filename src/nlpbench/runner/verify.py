@@ -1,0 +1,47 @@
+"""The referee alone, on any AMPL solver's answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from nlpbench.ampl.reader import read_nl
+from nlpbench.ampl.sol import Counts, read_sol
+from nlpbench.compiler.compile import compile_model
+from nlpbench.core.solver import Claim, Status
+from nlpbench.core.tolerances import tolerances_from
+from nlpbench.referee.judge import Judgement, Referee
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verification(Judgement):
+    """The referee's judgement, beside what the .sol file claims."""
+
+    status: Status
+    solve_code: int | None
+    message: str
+
+
+def verify(
+    model: str | Path, solution: str | Path, *, tolerances: Mapping[str, float] | None = None
+) -> Verification:
+    """Judge the point in the .sol file `solution` on the problem in the .nl file `model`.
+
+    Raises InputError if either file is damaged or out of scope, or if they do not fit together.
+    """
+    limits = tolerances_from(tolerances or {})
+    problem = read_nl(Path(model))
+    answer = read_sol(Path(solution), Counts(len(problem.constraints), len(problem.variables)))
+    nlp = compile_model(problem, keep_unused=True)
+    multipliers = None
+    if answer.duals is not None:
+        # Compiling drops the constant constraints that hold.
+        duals = dict(zip(map(id, problem.constraints.values()), answer.duals, strict=True))
+        multipliers = [duals[id(constraint)] for constraint in nlp.pyomo_constraints]
+    claim = Claim(answer.status, answer.primals, multipliers=multipliers)
+    judgement = Referee(nlp, limits).judge(claim)
+    return Verification(
+        **vars(judgement),
+        status=answer.status,
+        solve_code=answer.solve_code,
+        message=answer.message,
+    )

@@ -1,1 +1,0 @@
-"""The seam between the harness and a solver."""

@@ -1,0 +1,1 @@
+"""Starting, watching and killing worker processes, on this machine or on Dask."""

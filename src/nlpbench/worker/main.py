@@ -1,0 +1,104 @@
+"""The program that a worker process runs: it reads tasks and writes what they yield."""
+
+import gc
+import os
+import pickle
+import sys
+import traceback
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from nlpbench.errors import InputError
+from nlpbench.worker.clock import Clock
+
+_MEGABYTE = 2**20
+
+
+def serve(folder: Path, memory_limit: float) -> None:
+    requests, replies = _take_pipes()
+    warnings.simplefilter("ignore")
+    gc.disable()  # the libraries' objects live for good, so collecting among them is wasted
+    from nlpbench.worker.tasks import Tasks
+
+    clock = Clock(folder)
+    tasks = Tasks(clock)
+    refusal = _limit_memory(memory_limit) if memory_limit else None
+    gc.freeze()
+    gc.enable()
+
+    def reply(kind: str, content: object = None) -> None:
+        replies.write(pickle.dumps((kind, content)))
+        replies.flush()
+
+    while requests.peek(1):  # type: ignore[attr-defined]
+        try:
+            task, arguments = pickle.load(requests)
+            if refusal:
+                raise refusal
+            for item in getattr(tasks, task)(*arguments):
+                clock.stop()  # a supervisor that is slow to read is no fault of the solver
+                reply("item", item)
+            ending: tuple[str, object] = "done", None
+        except MemoryError:
+            del tasks
+            reply("out of memory")
+            return
+        except InputError as error:
+            ending = "raised", error
+        except Exception:
+            ending = "raised", RuntimeError(f"a worker failed:\n{traceback.format_exc()}")
+        clock.stop()
+        reply(*ending)
+
+
+def _take_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """Move the supervisor's pipes aside, so that no solver can read from or print into them."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    return requests, replies
+
+
+def _limit_memory(megabytes: float) -> InputError | None:
+    """Limit what can be allocated, for the worker and for each program that it starts."""
+    if sys.platform != "linux":
+        return None
+    import resource
+
+    import psutil
+
+    _take_library_buffers()
+    needed = psutil.Process().memory_info().data / _MEGABYTE
+    if megabytes <= needed:
+        return InputError(
+            f"the memory limit of {megabytes:g} MB is below the {needed:.0f} MB of an idle worker"
+        )
+    _, ceiling = resource.getrlimit(resource.RLIMIT_DATA)
+    limit = int(megabytes * _MEGABYTE)
+    if ceiling == resource.RLIM_INFINITY or limit < ceiling:
+        resource.setrlimit(resource.RLIMIT_DATA, (limit, ceiling))
+    return None
+
+
+def _take_library_buffers() -> None:
+    """Each copy of OpenBLAS takes a buffer at its first call, and hangs or aborts if refused."""
+    import casadi
+    import numpy as np
+    import scipy.linalg
+    import scipy.stats
+
+    matrix = np.eye(2) + 1
+    np.linalg.inv(matrix)
+    scipy.linalg.lu_factor(matrix)
+    x = casadi.SX.sym("x", 2)
+    problem = {"x": x, "f": casadi.sumsqr(x - 1), "g": casadi.sumsqr(x)}
+    quiet = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
+    with suppress(RuntimeError):
+        casadi.nlpsol("first", "ipopt", problem, quiet)(ubg=1)
+
+
+if __name__ == "__main__":
+    with suppress(BrokenPipeError):
+        serve(Path(sys.argv[1]), float(sys.argv[2]))
