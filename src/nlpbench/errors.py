@@ -1,5 +1,6 @@
 """The errors and warnings that are meant for the user's eyes."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
@@ -36,3 +37,18 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     if len(by_folded) <= _MOST_NAMES_LISTED:
         return f"{message}; choose from {', '.join(by_folded.values())}"
     return message
+
+
+class Notes:
+    """Gives each warning once, however many workers raise it, and keeps it for run.json."""
+
+    def __init__(self, earlier: Iterable[str] = ()) -> None:
+        self._given = dict.fromkeys(earlier)
+
+    def warn(self, note: str) -> None:
+        if note not in self._given:
+            self._given[note] = None
+            warnings.warn(note, InputWarning, stacklevel=1)
+
+    def given(self) -> list[str]:
+        return sorted(self._given)

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple, fields
+from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import Any, get_args
 
@@ -13,8 +13,34 @@ from nlpbench.files.cells import split_records
 from nlpbench.files.decode import quoted, read_text
 from nlpbench.files.output import write_csv
 from nlpbench.files.table import Cell, fold, read_table
-from nlpbench.gate.row import Row
 from nlpbench.results.rows import VERDICTS, VERIFIED
+
+
+@dataclass(frozen=True)
+class Row:
+    """The fields are the columns of a baseline, which docs/reference/baselines.md defines."""
+
+    problem: str
+    solver: str
+    sense: str
+    best_objective: float | None
+    violation: float | None
+    reference: float | None
+    best_verdict: str
+    starts: int
+    hits: int
+    stationary: int
+    verified: int
+    false_claims: int
+    iterations: float | None
+    seconds: float | None
+    seed: int
+    hit_tolerance: float
+    first_hit: int | None
+    first_verdict: int
+    settings: str
+    versions: str
+
 
 FORMAT_VERSION = 1
 COLUMNS = ("format_version", *(field.name for field in fields(Row)))

@@ -6,17 +6,16 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from nlpbench.core.gate_rules import GateRules
+from nlpbench.core.settings import GateRules
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.files.schema import checked
-from nlpbench.gate.baseline import Baseline, Key, key_of, read_baseline
+from nlpbench.gate.baseline import Baseline, Key, Row, key_of, read_baseline
 from nlpbench.gate.chance import holm_threshold
 from nlpbench.gate.compare import Comparison
 from nlpbench.gate.findings import Check, CheckedRow, Finding
 from nlpbench.gate.junit import as_junit
 from nlpbench.gate.markdown import as_markdown
 from nlpbench.gate.measure import Measured, differences, measure
-from nlpbench.gate.row import Row
 from nlpbench.gate.update import previous_baseline, update_baseline, warn_of_idle_rows
 from nlpbench.results.folder import Results, load_results
 from nlpbench.results.rows import VERIFIED

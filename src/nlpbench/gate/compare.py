@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from nlpbench.core.tolerances import Tolerances
+from nlpbench.gate.baseline import Row
 from nlpbench.gate.chance import Share, chance_of_fall
 from nlpbench.gate.findings import Finding
 from nlpbench.gate.measure import Measured, Property, as_good_as, is_verified, reaching
-from nlpbench.gate.row import Row
 from nlpbench.results.optima import gap
 from nlpbench.results.rows import VERDICTS
 

@@ -1,10 +1,20 @@
-"""What a check found."""
+"""What a check found, and the words for it in a terminal or a log."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from nlpbench.files.output import printable
+
 Kind = Literal["regression", "improvement", "new", "note"]
+HEADINGS: dict[Kind, str] = {
+    "new": "New rows",
+    "note": "Not counted",
+    "improvement": "Improvements",
+    "regression": "Regressions",
+}
+"""Regressions come last, where the end of a log shows them."""
 
 
 @dataclass(frozen=True)
@@ -59,8 +69,70 @@ class Check:
         return self.passed
 
     def __str__(self) -> str:
-        from nlpbench.gate.plain_text import as_text
-
         return as_text(self)
 
     __repr__ = __str__
+
+
+def as_text(check: Check) -> str:
+    return "\n".join([*_sections(check, *HEADINGS), printable(conclusion(check))])
+
+
+def remarks(check: Check) -> str:
+    """All but the regressions."""
+    kinds = [kind for kind in HEADINGS if kind != "regression"]
+    return "\n".join([*_sections(check, *kinds), printable(conclusion(check))])
+
+
+def row_text(row: CheckedRow, kind: Kind = "regression") -> str:
+    lines = [f"  {sentence(finding)}" for finding in of_kind(row, kind)]
+    if kind == "regression" and row.changes:
+        lines.append(f"  changed: {', '.join(row.changes)}")
+    if kind == "regression" and row.command:
+        lines.append(f"  repeat:  {row.command}")
+    return "\n".join(map(printable, [f"{row.problem}, {row.solver}", *lines]))
+
+
+def sentence(finding: Finding) -> str:
+    tolerance = f" ({finding.tolerance})" if finding.tolerance else ""
+    return f"{finding.what}: {finding.old} -> {finding.new}{tolerance}"
+
+
+def of_kind(row: CheckedRow, kind: Kind) -> list[Finding]:
+    return [finding for finding in row.findings if finding.kind == kind]
+
+
+def tally(check: Check) -> str:
+    worse, better, new = (
+        sum(bool(of_kind(row, kind)) for row in check.rows)
+        for kind in ("regression", "improvement", "new")
+    )
+    rows = "1 row" if len(check.rows) == 1 else f"{len(check.rows)} rows"
+    return f"{rows}, {worse} worse, {better} better, {new} new"
+
+
+def conclusion(check: Check) -> str:
+    if check.update == "refused":
+        return f"FAILED: {check.baseline} was not updated, since {check.fault}."
+    if check.update:
+        done = "Wrote" if check.update == "written" else "No change to"
+        return f"{done} {check.baseline}: {tally(check)}."
+    fault = f"{check.fault}; " if check.fault else ""
+    return (
+        f"{'Passed' if check.passed else 'FAILED'} against {check.baseline}: {fault}{tally(check)}."
+    )
+
+
+def _sections(check: Check, *kinds: Kind) -> Iterator[str]:
+    for kind in kinds:
+        rows = [row for row in check.rows if of_kind(row, kind)]
+        if not rows:
+            continue
+        yield f"{HEADINGS[kind]}:"
+        for row in rows:
+            if (first := row.findings[0]).what == "row":
+                state = first.new if kind == "new" else f"{first.old} -> {first.new}"
+                yield printable(f"  {row.problem}, {row.solver}: {state}")
+            else:
+                yield from (f"  {line}" for line in row_text(row, kind).split("\n"))
+        yield ""

@@ -4,8 +4,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from nlpbench.files.output import printable
-from nlpbench.gate.findings import Check, CheckedRow
-from nlpbench.gate.plain_text import of_kind, row_text, sentence
+from nlpbench.gate.findings import Check, CheckedRow, of_kind, row_text, sentence
 
 
 def as_junit(check: Check) -> str:

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from nlpbench.files.output import printable
-from nlpbench.gate.findings import Check, CheckedRow, Kind
-from nlpbench.gate.plain_text import HEADINGS, conclusion, of_kind
+from nlpbench.gate.findings import HEADINGS, Check, CheckedRow, Kind, conclusion, of_kind
 
 # Keeps the page to a size that can be posted as a comment.
 _MOST_ROWS = 25

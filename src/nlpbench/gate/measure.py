@@ -9,9 +9,9 @@ from dataclasses import asdict, dataclass
 from statistics import median
 from typing import Any
 
-from nlpbench.core.gate_rules import GateRules, GateTolerances
+from nlpbench.core.settings import GateRules, GateTolerances
 from nlpbench.core.tolerances import Tolerances, gap_scale
-from nlpbench.gate.row import Row
+from nlpbench.gate.baseline import Row
 from nlpbench.results.folder import Results
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
 from nlpbench.results.optima import gap

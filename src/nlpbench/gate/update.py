@@ -10,13 +10,13 @@ from nlpbench.gate.baseline import (
     Baseline,
     Key,
     NewerBaselineError,
+    Row,
     may_replace,
     read_baseline,
     write_baseline,
 )
 from nlpbench.gate.findings import CheckedRow
 from nlpbench.gate.measure import Measured
-from nlpbench.gate.row import Row
 from nlpbench.results.optima import gap
 
 _EXACT = (

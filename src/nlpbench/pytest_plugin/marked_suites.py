@@ -15,8 +15,7 @@ from filelock import FileLock
 import nlpbench
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.gate.baseline import Key, key_of, read_baseline
-from nlpbench.gate.findings import Check
-from nlpbench.gate.plain_text import conclusion, remarks, row_text
+from nlpbench.gate.findings import Check, conclusion, remarks, row_text
 from nlpbench.gate.update import previous_baseline
 
 

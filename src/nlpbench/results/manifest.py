@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from nlpbench.core.gate_rules import GateRules
+from nlpbench.core.settings import GateRules
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.errors import InputError
 from nlpbench.files.output import write_text

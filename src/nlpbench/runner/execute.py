@@ -5,20 +5,20 @@ from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
 from nlpbench.core.model import Point
-from nlpbench.errors import InputError
+from nlpbench.errors import InputError, Notes
 from nlpbench.results.folder import Results, planned_rows
 from nlpbench.results.manifest import Manifest
 from nlpbench.results.rows import Run
 from nlpbench.results.writer import Journal, finish
 from nlpbench.runner.destination import Destination
-from nlpbench.runner.notes import Notes
-from nlpbench.runner.progress import progress_bar
 from nlpbench.runner.recorded_plan import manifest_of, now
 from nlpbench.supervisor.backlog import Backlog
-from nlpbench.supervisor.lost_workers import solve_batch
 from nlpbench.supervisor.pool import Pool
-from nlpbench.supervisor.process import Worker
+from nlpbench.supervisor.process import Worker, solve_batch
 from nlpbench.worker.plan import Plan
 
 
@@ -102,3 +102,16 @@ def _how_to_continue(folder: Path) -> str:
 def _finish(folder: Path, manifest: Manifest, notes: Notes, complete: bool) -> Results:
     ending = {"complete": complete, "finished": now() if complete else None, "notes": notes.given()}
     return finish(folder, manifest.model_copy(update=ending))
+
+
+@contextmanager
+def progress_bar(done: int, total: int, shown: bool) -> Iterator[Callable[[], None]]:
+    """Gives the function that counts one solve. The bar is drawn only where it can be redrawn."""
+    console = Console(stderr=True)
+    if not (shown and (console.is_terminal or console.is_jupyter)):
+        yield lambda: None
+        return
+    columns = ("solving", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    with Progress(*columns, console=console, transient=True, refresh_per_second=4) as progress:
+        task = progress.add_task("", total=total, completed=done)
+        yield lambda: progress.advance(task)

@@ -10,9 +10,8 @@ from nlpbench.runner.problem_names import problem_names, require_plain
 from nlpbench.suites.instances import read_references
 from nlpbench.suites.solver_spec import parse_solver
 from nlpbench.suites.suite import ProblemRequest, SolverRequest, Suite
-from nlpbench.supervisor.lost_workers import ask, failure_from
 from nlpbench.supervisor.pool import Pool
-from nlpbench.supervisor.process import Worker, WorkerLost
+from nlpbench.supervisor.process import Worker, WorkerLost, ask, failure_from
 from nlpbench.worker.examine import Examined, unopened
 from nlpbench.worker.plan import Plan, Problem, SolverSetup
 

@@ -6,15 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from nlpbench.core.settings import RunSettings
-from nlpbench.errors import InputError, unknown_name
+from nlpbench.errors import InputError, Notes, unknown_name
 from nlpbench.results.manifest import read_manifest
 from nlpbench.results.rows import Run
 from nlpbench.runner import recorded_plan
-from nlpbench.runner.notes import Notes
 from nlpbench.runner.planner import examine_problems, examine_solvers
 from nlpbench.runner.resume import changes
-from nlpbench.supervisor.lost_workers import solve_batch
 from nlpbench.supervisor.pool import local_pool
+from nlpbench.supervisor.process import solve_batch
 from nlpbench.worker.plan import Batch, Failure, Plan
 
 

@@ -13,10 +13,9 @@ from typing import TYPE_CHECKING, Any
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import Solver
 from nlpbench.core.source import own_modules_by_value
-from nlpbench.errors import InputError, UnsupportedError
+from nlpbench.errors import InputError, Notes, UnsupportedError
 from nlpbench.files.schema import checked
 from nlpbench.runner.destination import Destination
-from nlpbench.runner.notes import Notes
 from nlpbench.runner.planner import make_plan
 from nlpbench.runner.resume import continued, recorded_settings
 from nlpbench.suites.targets import gather

@@ -12,9 +12,8 @@ from pathlib import Path
 
 from nlpbench.errors import InputError
 from nlpbench.suites.suite import SolverRequest
-from nlpbench.supervisor.lost_workers import ask, solve_batch
 from nlpbench.supervisor.parcel import relocated, unpack
-from nlpbench.supervisor.process import Worker
+from nlpbench.supervisor.process import Worker, ask, solve_batch
 from nlpbench.worker.plan import Batch, Failure, Solved
 
 # A client that is killed never says goodbye.
