@@ -5,7 +5,10 @@ import random
 import pytest
 
 import nlpbench
-from nlpbench.report.write import write_report_files
+from nlpbench.report.hook_figure import draw_with_hook
+from nlpbench.report.model_figures import Hooks
+from nlpbench.report.study import study_of
+from nlpbench.report.write import write_study
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
 from nlpbench.results.rows import Run
 from nlpbench.results.writer import Journal, finish
@@ -59,9 +62,13 @@ def group_of(results):
 def test_report(benchmark, results, with_hooks):
     benchmark.group = group_of(results)
     hooks = {problem.name: draw for problem in results.manifest.problems if with_hooks}
+    drawing = Hooks(hooks, lambda asked: [draw_with_hook(hooks[r.problem], {}, r) for r in asked])
 
     benchmark.pedantic(
-        lambda: write_report_files(nlpbench.load_results(results.folder), hooks), rounds=2
+        lambda: write_study(
+            study_of(nlpbench.load_results(results.folder)), results.folder, drawing, False
+        ),
+        rounds=2,
     )
 
     files = [results.folder / "report.html", *(results.folder / "report").iterdir()]

@@ -13,13 +13,13 @@ if TYPE_CHECKING:
     from nlpbench.errors import InputError, InputWarning, UnsupportedError
     from nlpbench.gate.check import check
     from nlpbench.report.side_by_side import compare
-    from nlpbench.report.write import write_report
     from nlpbench.results.folder import Results, load_results
     from nlpbench.runner.catalogue import catalogue
     from nlpbench.runner.conformance import check_solver
     from nlpbench.runner.replay import replay
     from nlpbench.runner.run import run
     from nlpbench.runner.verify import verify
+    from nlpbench.runner.write_report import write_report
 
 __all__ = [
     "Claim",
@@ -53,7 +53,7 @@ _HOMES = {
     "core.model": ("Model", "Reference"),
     "runner.verify": ("verify",),
     "report.side_by_side": ("compare",),
-    "report.write": ("write_report",),
+    "runner.write_report": ("write_report",),
     "results.folder": ("Results", "load_results"),
     "runner.conformance": ("check_solver",),
     "core.solver": ("Claim", "Settings", "Solver"),

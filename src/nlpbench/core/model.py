@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -57,3 +57,17 @@ class Model:
     figure: FigureHook | None = None
     solvers: tuple[str, ...] = DEFAULT_SOLVERS
     """What runs when neither the suite nor the user names a solver."""
+
+
+@dataclass(frozen=True)
+class FigureRequest:
+    """What a worker needs to call a figure hook."""
+
+    problem: str
+    points: Mapping[str, Point]
+    colors: Mapping[str, str]
+    formats: Sequence[str]
+
+
+Drawing = tuple[dict[str, bytes], list[tuple[str, float, float]]]
+"""A figure's images by format, and the series, x and y of each point in it."""

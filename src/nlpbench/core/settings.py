@@ -1,7 +1,7 @@
 """The settings that hold for a whole run, the `[gate]` table of a suite file among them."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -9,6 +9,8 @@ from nlpbench.core.tolerances import Tolerances, tolerances_from
 from nlpbench.files.schema import Finite, Integer, Positive, Schema
 
 _Factor = Annotated[Finite, Field(ge=1)]
+Success = Literal["hit", "stationary"]
+"""What solves a problem: a start that reaches the reference, or any stationary point."""
 MOST_RUNS = 10_000_000
 _LEAST_BUILD_LIMIT = 20.0
 
@@ -44,6 +46,7 @@ class RunSettings(Schema):
     """Megabytes for each worker."""
     tolerances: Tolerances = Tolerances()
     gate: GateRules = GateRules()
+    success: Success = "hit"
 
     @property
     def seconds_to_build(self) -> float:

@@ -1,15 +1,10 @@
 """Figures, by matplotlib. Import this module late: a report without a figure does not need it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import PathCollection
-from matplotlib.figure import Figure
-from matplotlib.text import Text
 from matplotlib.ticker import PercentFormatter
 
 from nlpbench.report.canvas import GREY, Images, images_of, lay_out, new_axes
@@ -44,31 +39,6 @@ def draw_chart(
         axes.grid()
         lay_out(figure, lines, measure=False)
         return images_of(figure, formats)
-
-
-def draw_with_hook(
-    draw: Callable[[Axes], None], labels: Sequence[str], formats: Sequence[str]
-) -> tuple[Images, pd.DataFrame]:
-    """A model's own figure, and the points of its lines and scatter plots."""
-    with new_axes() as (figure, axes):
-        draw(axes)
-        for label in (label for label in labels if "$" in label):
-            for text in figure.findobj(Text):
-                if label in text.get_text():
-                    text.set_parse_math(False)
-        lay_out(figure, {} if axes.get_legend() else _labelled(axes, labels), measure=True)
-        return images_of(figure, formats), _plotted(figure)
-
-
-def _labelled(axes: Axes, solvers: Sequence[str]) -> dict[str, Any]:
-    """Matplotlib's own search would skip a solver whose label starts with an underscore."""
-    entries: dict[str, Any] = {}
-    artists: list[Any] = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
-    for artist in artists:
-        label = str(artist.get_label() or "_")
-        if label in solvers or not label.startswith("_"):
-            entries.setdefault(label, artist)
-    return entries
 
 
 def _line(style: Style) -> dict[str, Any]:
@@ -122,18 +92,3 @@ def _share_limits(chart: Chart) -> tuple[float, float]:
     bottom = max(0.0, math.floor(10 * lowest - 0.5) / 10)
     margin = 0.025 * (1 - bottom)
     return bottom - margin, 1 + margin
-
-
-def _plotted(figure: Figure) -> pd.DataFrame:
-    """Guide lines, such as those of `axhline`, are not in data coordinates and are left out."""
-    rows: list[tuple[str, float, float]] = []
-    for axes in figure.axes:
-        lines = [line for line in axes.lines if line.get_transform() is axes.transData]
-        scatters = [item for item in axes.collections if isinstance(item, PathCollection)]
-        series = [
-            *((line.get_label(), line.get_xydata()) for line in lines),
-            *((scatter.get_label(), scatter.get_offsets()) for scatter in scatters),
-        ]
-        for label, points in series:
-            rows += [(str(label), x, y) for x, y in np.asarray(points, dtype=float).tolist()]
-    return pd.DataFrame(rows, columns=["series", "x", "y"])

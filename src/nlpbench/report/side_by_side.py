@@ -8,6 +8,7 @@ import pandas as pd
 
 from nlpbench.errors import InputError
 from nlpbench.report.merge import Merger, merge
+from nlpbench.report.model_figures import Hooks
 from nlpbench.report.write import write_study
 from nlpbench.results.folder import Results, load_results
 from nlpbench.results.layout import COMPARISON_FILE, MANIFEST_FILE, RUNS_FILE
@@ -45,7 +46,7 @@ def _write(merger: Merger, out: Path, pdf: bool) -> None:
         raise InputError(f"{out} is a file, not a folder")
     if (out / MANIFEST_FILE).exists() or (out / RUNS_FILE).exists():
         raise InputError(f"{out} holds the results of a run; give the comparison its own folder")
-    write_study(merger.study, out, {}, pdf)
+    write_study(merger.study, out, Hooks(), pdf)
     write_table(out / COMPARISON_FILE, _table(merger))
 
 

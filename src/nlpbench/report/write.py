@@ -1,10 +1,8 @@
 """Writing report.html and the files beside it."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from nlpbench.core.model import FigureHook
 from nlpbench.files.output import write_text
 from nlpbench.report import details
 from nlpbench.report.answer import Finding, cautions, findings, notices
@@ -12,28 +10,11 @@ from nlpbench.report.assets import Assets, Picture
 from nlpbench.report.charts import Chart, charts_of
 from nlpbench.report.costs import optimum_shares
 from nlpbench.report.markup import as_latex, as_markdown
-from nlpbench.report.model_figures import Hooks, draw_gallery, hooks_of_folder
+from nlpbench.report.model_figures import Hooks, draw_gallery
 from nlpbench.report.page import render_page
 from nlpbench.report.ranking import Summary, ranking_table, summary_of
-from nlpbench.report.study import Study, study_of
-from nlpbench.results.folder import Results, load_results
+from nlpbench.report.study import Study
 from nlpbench.results.layout import REPORT_FILE
-
-
-def write_report(results: Results | str | os.PathLike[str], *, pdf: bool = False) -> Path:
-    """Write the report of a results folder again, and return the path of its page.
-
-    With `pdf`, each figure is also saved as PDF. None of the user's model files is run: the
-    figure that such a model drew during the run is kept.
-    """
-    opened = results if isinstance(results, Results) else load_results(results)
-    hooks = hooks_of_folder(opened.folder, opened.manifest)
-    return write_study(study_of(opened), opened.folder, hooks, pdf)
-
-
-def write_report_files(results: Results, hooks: Mapping[str, FigureHook]) -> None:
-    """`hooks` are the models' own figures, by problem name."""
-    write_study(study_of(results), results.folder, hooks, pdf=False)
 
 
 def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:

@@ -2,13 +2,17 @@
 
 import os
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
+from nlpbench.core.settings import RunSettings
+from nlpbench.core.tolerances import tolerances_from
 from nlpbench.errors import InputError, unknown_name
+from nlpbench.files.schema import checked
 from nlpbench.results.layout import RUNS_FILE
 from nlpbench.results.manifest import Manifest, read_manifest
 from nlpbench.results.rows import VERDICTS, Run, read_points, read_runs
@@ -47,6 +51,17 @@ class Results:
         """A row for each solver."""
         return summary_table(self.runs, self.comparison)
 
+    def judged(
+        self, success: str | None = None, tolerances: Mapping[str, float] | None = None
+    ) -> "Results":
+        """The same rows by another criterion of success, or with another `gap` tolerance."""
+        changed = tolerances_from(asdict(self.manifest.tolerances) | dict(tolerances or {}))
+        if replace(changed, gap=self.manifest.tolerances.gap) != self.manifest.tolerances:
+            raise InputError("only the gap tolerance can be changed without solving again")
+        criterion = checked(RunSettings, {"success": success or self.manifest.success}, "").success
+        update = {"success": criterion, "tolerances": changed}
+        return Results(self.folder, self.manifest.model_copy(update=update), self._rows)
+
     def best_point(self, problem: str, solver: str) -> dict[str, float] | None:
         """The solver's best verified point by variable name, or None if it found none."""
         if (problem, solver) in self._best_points:
@@ -72,7 +87,7 @@ class Results:
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Open a results folder. One that was cut short opens too, with `complete` False."""
-    path = Path(folder)
+    path = Path(folder).expanduser()
     manifest = read_manifest(path)
     return Results(path, manifest, planned_rows(path, manifest))
 

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from nlpbench.core.settings import GateRules
+from nlpbench.core.settings import GateRules, Success
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.errors import InputError
 from nlpbench.files.output import write_text
@@ -70,6 +70,7 @@ class Manifest(_Record):
     memory_limit: float | None = None
     tolerances: Tolerances = Tolerances()
     gate: GateRules = GateRules()
+    success: Success = "hit"
     problems: list[ProblemRecord]
     solvers: list[SolverRecord]
     notes: list[str] = []

@@ -64,7 +64,7 @@ def _engine(
     if scheduler is None:
         yield partial(_work_locally, pool)
         return
-    pool.close()
+    pool.release()
     try:
         from nlpbench.supervisor.cluster import connected
     except ModuleNotFoundError as error:

@@ -97,11 +97,10 @@ def run(
             if report:
                 aside.submit(import_module, "matplotlib.figure")  # while the workers solve
             results = execute(plan, destination, pool, scheduler, notes, progress, log)
-        if report:
-            from nlpbench.report.write import write_report_files
-            from nlpbench.runner.figures import figure_hooks
+            if report:
+                from nlpbench.runner.write_report import write_with_figures
 
-            write_report_files(results, figure_hooks(plan))
+                write_with_figures(results, plan.problems, settings, pool, pdf=False)
     return results
 
 

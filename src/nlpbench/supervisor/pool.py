@@ -70,6 +70,11 @@ class Pool:
             raise errors[min(errors)]
         return [answers[place] for place in range(len(items))]
 
+    def release(self) -> None:
+        """End the processes for now. A worker that is asked again starts a new one."""
+        for worker in self.workers:
+            worker.release()
+
     def close(self) -> None:
         for worker in self.workers:
             worker.close()

@@ -44,6 +44,7 @@ _DOING = {
     Phase.SAMPLING: "drawing the start",
     Phase.SOLVING: "solving",
     Phase.JUDGING: "judging the answer",
+    Phase.DRAWING: "drawing the figure",
 }
 
 
@@ -90,6 +91,10 @@ class Worker:
         """May be called from any thread."""
         with self._lock:
             self._closed = True
+        self.release()
+
+    def release(self) -> None:
+        with self._lock:
             if self._process is not None:
                 self._process.end()
 

@@ -15,6 +15,7 @@ class Phase(IntEnum):
     SAMPLING = 3
     SOLVING = 4
     JUDGING = 5
+    DRAWING = 6
 
 
 class Clock:

@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from nlpbench.compiler.signature import differ, signature
+from nlpbench.core.model import Drawing, FigureRequest
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import Solver
 from nlpbench.errors import InputError, InputWarning
 from nlpbench.loaders.models import OpenModel, open_model
-from nlpbench.loaders.parameters import ParameterError
+from nlpbench.loaders.parameters import ParameterError, defaults
 from nlpbench.results.rows import VERIFIED
 from nlpbench.suites.suite import ProblemRequest, SolverRequest
 from nlpbench.worker import examine
@@ -77,6 +78,22 @@ class Tasks:
             yield tuple(run), point  # a plain tuple pickles much faster
             if time.monotonic() - began > _BATCH_SECONDS:
                 return
+
+    def draw_figure(
+        self, problem: Problem, request: FigureRequest, settings: RunSettings
+    ) -> Iterator[Drawing | str]:
+        """Yield the figure, or why it could not be drawn."""
+        from nlpbench.report.hook_figure import draw_with_hook
+
+        self._clock.enter(Phase.DRAWING, settings.seconds_to_build)
+        try:
+            with open_model(problem.source, bool(problem.params)) as opened:
+                hook, params = opened.model.figure, defaults(opened.model) | dict(problem.params)
+                assert hook is not None
+                drawing: Drawing | str = draw_with_hook(hook, params, request)
+        except (InputError, SystemExit) as error:
+            drawing = failure_of(error).message
+        yield drawing
 
     def _examine(self, request: ProblemRequest, settings: RunSettings) -> Examined:
         examined, compiled, failure = None, None, None

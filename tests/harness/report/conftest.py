@@ -5,6 +5,10 @@ from html import unescape
 
 import pytest
 
+from nlpbench.report.hook_figure import draw_with_hook
+from nlpbench.report.model_figures import Hooks
+from nlpbench.report.study import study_of
+from nlpbench.report.write import write_study
 from nlpbench.results.folder import load_results
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord, SourceRecord
 from nlpbench.results.rows import Run
@@ -104,3 +108,16 @@ def awkward_names():
         "問題 \N{SNOWMAN}",
         "long" * 100,
     ]
+
+
+@pytest.fixture(scope="session")
+def write_with_hooks():
+    """Write a report with these hooks by problem name, called in this process."""
+
+    def write(results, hooks):
+        drawing = Hooks(
+            hooks, lambda asked: [draw_with_hook(hooks[r.problem], {}, r) for r in asked]
+        )
+        write_study(study_of(results), results.folder, drawing, pdf=False)
+
+    return write

@@ -6,7 +6,6 @@ import pytest
 
 import nlpbench
 from nlpbench.report.model_figures import MOST_FIGURES
-from nlpbench.report.write import write_report_files
 
 USERS_MODEL = """
 import pathlib
@@ -73,34 +72,44 @@ def test_a_users_figure_is_kept_without_running_their_file(tmp_path):
     assert points.to_numpy().tolist() == [["ipopt", pytest.approx(2), 7]]
 
 
-@pytest.mark.parametrize(
-    "broken",
-    [lambda *_: 1 / 0, lambda *_: exit(3), lambda axes, *_: axes.set_title(r"$\nonsense$")],
-    ids=["raises", "exits", "cannot be rendered"],
-)
-def test_a_broken_hook_spoils_nothing_else(make_results, words_of, broken):
-    results = make_results({"bad": {"a": "h"}, "good": {"a": "h"}})
+BROKEN_HOOKS = {
+    "raises": "1 / 0",
+    "exits": "exit(3)",
+    "unrenderable": r'axes.set_title(r"$\nonsense$")',
+    "hangs": "__import__('time').sleep(600)",
+    "crashes": "__import__('os').abort()",
+}
 
-    with pytest.warns(nlpbench.InputWarning, match="the figure of bad is left out"):
-        write_report_files(results, {"bad": broken, "good": draw})
+
+def test_a_broken_hook_spoils_nothing_else(write, run, words_of):
+    files = [
+        write(f"{name}.py", USERS_MODEL.replace("    for label,", f"    {line}\n    for label,"))
+        for name, line in {"good": "pass", **BROKEN_HOOKS}.items()
+    ]
+
+    with pytest.warns(nlpbench.InputWarning) as warned:
+        results = run(*files, report=True, build_limit=4)
 
     assert drawn(results) == ["good"]
-    assert "The model could not draw bad." in words_of(results.folder / "report.html")
+    causes = dict(str(item.message).split(" is left out: ") for item in warned)
+    assert list(causes) == [f"the figure of {name}" for name in BROKEN_HOOKS]
+    assert "build limit of 4 s" in causes["the figure of hangs"]
+    assert "could not draw raises, exits," in words_of(results.folder / "report.html")
 
 
-def test_a_hook_gets_only_verified_points(make_results):
+def test_a_hook_gets_only_verified_points(make_results, write_with_hooks):
     results = make_results({"p": {"a": "m", "liar": "l"}, "none": {"a": "e", "liar": "l"}})
     seen = []
 
-    write_report_files(results, dict.fromkeys(["p", "none"], lambda *given: seen.append(given[2])))
+    write_with_hooks(results, dict.fromkeys(["p", "none"], lambda *given: seen.append(given[2])))
 
     assert seen == [{"a": {"x": 2.0}}]
 
 
-def test_of_many_figures_those_with_misses_are_drawn(make_results, words_of):
+def test_of_many_figures_those_with_misses_are_drawn(make_results, write_with_hooks, words_of):
     outcomes = {f"p{number}": {"a": "m" if number == 29 else "h"} for number in range(30)}
     results = make_results(outcomes)
-    write_report_files(results, dict.fromkeys(outcomes, draw))
+    write_with_hooks(results, dict.fromkeys(outcomes, draw))
     page = (results.folder / "report.html").read_bytes()
 
     nlpbench.write_report(results)
@@ -110,10 +119,10 @@ def test_of_many_figures_those_with_misses_are_drawn(make_results, words_of):
     assert (results.folder / "report.html").read_bytes() == page
 
 
-def test_a_dense_figure_stays_light(make_results):
+def test_a_dense_figure_stays_light(make_results, write_with_hooks):
     results = make_results({"p": {"a": "h"}})
     cloud = np.random.default_rng(0).random((2, 5000))
 
-    write_report_files(results, {"p": lambda axes, *_: axes.scatter(*cloud)})
+    write_with_hooks(results, {"p": lambda axes, *_: axes.scatter(*cloud)})
 
     assert (results.folder / "report/model-1-p.svg").stat().st_size < 250_000

@@ -10,7 +10,6 @@ from markdown_it import MarkdownIt
 from nlpbench.files.output import unescape
 from nlpbench.report.markup import as_latex
 from nlpbench.report.ranking import Summary
-from nlpbench.report.write import write_report_files
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -22,7 +21,7 @@ def draw(axes, params, points, colors):
 
 
 @pytest.fixture(scope="module")
-def folder(make_results, awkward_names):
+def folder(make_results, write_with_hooks, awkward_names):
     """Every name is that of a problem and of a solver."""
     results = make_results(
         {name: dict.fromkeys(awkward_names, "hme") for name in awkward_names},
@@ -31,7 +30,7 @@ def folder(make_results, awkward_names):
         notes=awkward_names,
     )
     drawn = ["../../up", "Case", "case", "long" * 100]
-    write_report_files(results, dict.fromkeys(drawn, draw))
+    write_with_hooks(results, dict.fromkeys(drawn, draw))
     return results.folder
 
 

@@ -1,0 +1,71 @@
+"""Writing a folder's report, with the models' own figures drawn in workers."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from nlpbench.core.model import Drawing, FigureRequest
+from nlpbench.core.settings import RunSettings
+from nlpbench.core.source import Source
+from nlpbench.errors import InputError
+from nlpbench.loaders.plugins import find_model
+from nlpbench.report.model_figures import Hooks
+from nlpbench.report.study import study_of
+from nlpbench.report.write import write_study
+from nlpbench.results.folder import Results, load_results
+from nlpbench.results.manifest import ProblemRecord
+from nlpbench.supervisor.pool import Pool, local_pool
+from nlpbench.supervisor.process import Worker, WorkerLost, ask, failure_from
+from nlpbench.worker.plan import Problem
+
+
+def write_report(
+    results: Results | str | os.PathLike[str],
+    *,
+    pdf: bool = False,
+    success: str | None = None,
+    tolerances: Mapping[str, float] | None = None,
+) -> Path:
+    """Write the report of a results folder again, and return the path of its page.
+
+    With `pdf`, each figure is also saved as PDF. `success` and the `gap` of `tolerances` judge the
+    same rows by another standard. None of the user's model files is run: the figure that such a
+    model drew during the run is kept.
+    """
+    opened = results if isinstance(results, Results) else load_results(results)
+    manifest = opened.manifest
+    problems = [
+        Problem(
+            record.name, Source("installed", record.source.name), record.params, has_figure=True
+        )
+        for record in manifest.problems
+        if _is_installed_with_figure(record)
+    ]
+    settings = RunSettings(build_limit=manifest.build_limit, memory_limit=manifest.memory_limit)
+    with local_pool(1, settings.memory_limit, log=False) as pool:
+        return write_with_figures(opened.judged(success, tolerances), problems, settings, pool, pdf)
+
+
+def write_with_figures(
+    results: Results, problems: Iterable[Problem], settings: RunSettings, pool: Pool, pdf: bool
+) -> Path:
+    drawn = {item.name: item for item in problems if item.has_figure and not item.failure}
+
+    def draw(worker: Worker, request: FigureRequest) -> Drawing | str:
+        try:
+            drawing: Drawing | str
+            (drawing,) = ask(worker, "draw_figure", drawn[request.problem], request, settings)
+        except WorkerLost as lost:
+            return failure_from(lost, settings).message
+        return drawing
+
+    hooks = Hooks(drawn, lambda requests: pool.map(draw, requests))
+    return write_study(study_of(results), results.folder, hooks, pdf)
+
+
+def _is_installed_with_figure(record: ProblemRecord) -> bool:
+    with suppress(InputError):
+        model = find_model(record.source.name) if record.source.kind == "installed" else None
+        return model is not None and model.figure is not None
+    return False
