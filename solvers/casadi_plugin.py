@@ -20,11 +20,12 @@ _COMMON_OPTIONS = {
 }
 
 
-def plugin_solver(plugin: str, nlp: Nlp, options: Mapping[str, Any]) -> BufferedFunction:
+def plugin_solver(
+    plugin: str, nlp: Nlp, options: Mapping[str, Any], *, hessian: bool
+) -> BufferedFunction:
     """`casadi.nlpsol` with the bounds filled in. Call it with `x0`."""
-    problem = {"x": nlp.symbolic.x, "f": nlp.symbolic.f, "g": nlp.symbolic.g}
     with redirect_stderr(io.StringIO()):  # it warns of more equalities than variables
-        function = casadi.nlpsol(plugin, plugin, problem, {**_COMMON_OPTIONS, **options})
+        function = nlp.functions.nlpsol(plugin, {**_COMMON_OPTIONS, **options}, hessian=hessian)
     solver = BufferedFunction(function)
     limits = {"lbx": nlp.x_lower, "ubx": nlp.x_upper, "lbg": nlp.g_lower, "ubg": nlp.g_upper}
     for name, values in limits.items():

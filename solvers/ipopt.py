@@ -29,7 +29,9 @@ _NO_TIME_LIMIT = 1e20
 
 @unless_limits_cross
 def _prepare(nlp: Nlp, settings: Settings) -> Solve:
-    solver = plugin_solver("ipopt", nlp, _plugin_options(nlp, settings))
+    options = _options(settings)
+    exact = options.get("hessian_approximation") == "exact"
+    solver = plugin_solver("ipopt", nlp, {"ipopt": options, "no_nlp_grad": True}, hessian=exact)
 
     def solve(start: Vector) -> Claim:
         result = solver(x0=start)
@@ -47,17 +49,15 @@ def _prepare(nlp: Nlp, settings: Settings) -> Solve:
     return solve
 
 
-def _plugin_options(nlp: Nlp, settings: Settings) -> dict[str, Any]:
+def _options(settings: Settings) -> dict[str, Any]:
     options: dict[str, Any] = {**BASE_OPTIONS, **typed_options(settings.options)}
     options.setdefault("print_level", 5 if settings.log else 0)
     options["max_wall_time"] = min(
         options.get("max_wall_time", _NO_TIME_LIMIT), settings.time_limit
     )
-    plugin_options = {"ipopt": options, "no_nlp_grad": True}
     if options.get("hessian_approximation", "exact").lower() == "exact":
         options["hessian_approximation"] = "exact"  # CasADi, unlike IPOPT, minds the case
-        plugin_options["hess_lag"] = nlp.symbolic.hessian
-    return plugin_options
+    return options
 
 
 @cache

@@ -29,10 +29,7 @@ def _prepare(nlp: Nlp, settings: Settings) -> Solve:
     options.setdefault("logger", "INFO" if settings.log else "SILENT")
     options["time_limit"] = min(options.get("time_limit", math.inf), float(settings.time_limit))
     most_iterations = options.get("max_iterations", uno_options.default_max_iterations())
-    # The plug-in has no hess_lag option, but takes its functions from the cache.
-    solver = plugin_solver(
-        "uno", nlp, {"uno": options, "cache": {"nlp_hess_l": nlp.symbolic.hessian}}
-    )
+    solver = plugin_solver("uno", nlp, {"uno": options}, hessian=True)
 
     def solve(start: Vector) -> Claim:
         survived = _run(solver, start)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver
@@ -41,7 +40,7 @@ STRUCTURED = Solver(
     "structured",
     _prepare,
     description="The globally optimal policy for human_channel, from the paper's lemmas",
-    version=lambda: version("nlpbench"),
+    version="0.1.0",  # raise it when its answers change, since --resume compares it
     check_options=_refuse_options,
     takes_start=False,
     analytic=True,

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from nlpbench.core.model import Model, Reference
+    from nlpbench.core.model import Model, Reference, Size
     from nlpbench.core.nlp import Nlp
     from nlpbench.core.solver import Claim, Settings, Solver
     from nlpbench.errors import InputError, InputWarning, UnsupportedError
@@ -30,6 +30,7 @@ __all__ = [
     "Reference",
     "Results",
     "Settings",
+    "Size",
     "Solver",
     "UnsupportedError",
     "catalogue",
@@ -50,7 +51,7 @@ _HOMES = {
     "runner.run": ("run",),
     "gate.check": ("check",),
     "core.nlp": ("Nlp",),
-    "core.model": ("Model", "Reference"),
+    "core.model": ("Model", "Reference", "Size"),
     "runner.verify": ("verify",),
     "report.side_by_side": ("compare",),
     "runner.write_report": ("write_report",),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,6 +24,19 @@ class Reference:
 
     value: float
     source: str
+
+
+Kind = Literal["unconstrained", "bounded", "linear", "nonlinear"]
+
+
+@dataclass(frozen=True)
+class Size:
+    """A problem's numbers of free variables and of constraints, and its kind of constraints."""
+
+    variables: int
+    constraints: int
+    """Bounds on variables do not count."""
+    kind: Kind
 
 
 class Sampler(Protocol):
@@ -57,6 +70,12 @@ class Model:
     figure: FigureHook | None = None
     solvers: tuple[str, ...] = DEFAULT_SOLVERS
     """What runs when neither the suite nor the user names a solver."""
+    size: Size | Callable[[Params], Size | None] | None = None
+    """If given, the problem can be listed and selected without being built."""
+    keep_unused: bool = False
+    """Whether variables that no objective or constraint uses are part of the problem."""
+    credit: str = ""
+    """A sentence on where the problem comes from, which reports repeat."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nlpbench.core.buffered import BufferedFunction
-from nlpbench.core.model import Params
+from nlpbench.core.functions import Functions
+from nlpbench.core.model import Kind, Params, Size
 from nlpbench.core.symbolic import Symbolic
 
 if TYPE_CHECKING:
@@ -50,18 +51,36 @@ class Nlp:
         """The factor that turns the cost into the model's objective, and back."""
         return -1.0 if self.sense == "max" else 1.0
 
+    @property
+    def size(self) -> Size:
+        kind: Kind
+        if self.g_lower.size:
+            kind = "linear" if self.functions.constraints_are_linear else "nonlinear"
+        else:
+            has_bounds = np.isfinite(self.x_lower).any() or np.isfinite(self.x_upper).any()
+            kind = "bounded" if has_bounds else "unconstrained"
+        return Size(self.x_lower.size, self.g_lower.size, kind)
+
+    @cached_property
+    def functions(self) -> Functions:
+        return Functions(self.symbolic)
+
     def cost(self, x: ArrayLike) -> float:
+        self.functions.meter.calls["objective"] += 1
         return float(self._values(x=x)["f"][0])
 
     def constraints(self, x: ArrayLike) -> Vector:
+        self.functions.meter.calls["constraint"] += 1
         return self._values(x=x)["g"].copy()
 
     def gradient(self, x: ArrayLike) -> Vector:
         """The gradient of the cost."""
+        self.functions.meter.calls["gradient"] += 1
         return self._gradient(x=x)["gradient"].copy()
 
     def jacobian(self, x: ArrayLike) -> csc_array:
         """The sparse Jacobian of the constraints, with a row for each."""
+        self.functions.meter.calls["jacobian"] += 1
         self._jacobian(x=x)
         return self._jacobian.sparse_output("jacobian")
 
@@ -69,22 +88,23 @@ class Nlp:
         """The sparse, symmetric Hessian of `cost_weight * cost + multipliers @ constraints`."""
         from scipy.sparse import csc_array, triu
 
+        self.functions.meter.calls["hessian"] += 1
         self._hessian(x=x, lam_f=cost_weight, lam_g=multipliers)
         upper = self._hessian.sparse_output("triu_hess_gamma_x_x")
         return csc_array(upper + triu(upper, k=1).T)
 
     @cached_property
     def _values(self) -> BufferedFunction:
-        return BufferedFunction(self.symbolic.function(f=self.symbolic.f, g=self.symbolic.g))
+        return BufferedFunction(self.functions.values)
 
     @cached_property
     def _gradient(self) -> BufferedFunction:
-        return BufferedFunction(self.symbolic.function(gradient=self.symbolic.gradient))
+        return BufferedFunction(self.functions.gradient)
 
     @cached_property
     def _jacobian(self) -> BufferedFunction:
-        return BufferedFunction(self.symbolic.function(jacobian=self.symbolic.jacobian))
+        return BufferedFunction(self.functions.jacobian)
 
     @cached_property
     def _hessian(self) -> BufferedFunction:
-        return BufferedFunction(self.symbolic.hessian)
+        return BufferedFunction(self.functions.hessian)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Protocol, get_args
 
+from nlpbench.errors import unknown_name
+
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
@@ -24,6 +26,12 @@ Status = Literal[
 ]
 STATUSES: tuple[Status, ...] = get_args(Status)
 SUCCESSES: tuple[Status, ...] = ("converged", "acceptable")
+
+Route = Literal["in_process", "executable", "elsewhere"]
+"""An executable's time includes its start-up. An answer from elsewhere has no time."""
+
+EVALUATIONS = ("objective", "gradient", "constraint", "jacobian", "hessian")
+"""What a solver evaluates. runs.csv has a column for each."""
 
 Options = Mapping[str, Any]
 
@@ -44,6 +52,8 @@ class Claim:
     """One for each constraint, in either sign convention. They only save the referee work."""
     bound: float | None = None
     """A proven lower bound on `Nlp.cost`."""
+    evaluations: Mapping[str, int] | None = None
+    """Counts by the names in `EVALUATIONS`, for a solver that does not call the `Nlp`'s methods."""
 
     def __post_init__(self) -> None:
         if self.status not in STATUSES:
@@ -54,6 +64,11 @@ class Claim:
                 object.__setattr__(self, name, kind(value))
         if self.iterations is not None and not 0 <= self.iterations < 2**63:
             object.__setattr__(self, "iterations", None)  # C's -1 for "unknown", signed or not
+        if self.evaluations is not None:
+            if unknown := self.evaluations.keys() - set(EVALUATIONS):
+                raise ValueError(unknown_name("kind of evaluation", min(unknown), EVALUATIONS))
+            counts = {name: int(count) for name, count in self.evaluations.items()}
+            object.__setattr__(self, "evaluations", counts)
 
 
 @dataclass(frozen=True)
@@ -65,6 +80,8 @@ class Settings:
     """Seconds for each start. A solver that stops by itself at this limit claims `timeout`."""
     log: bool = False
     """Whether to print the solver's own log."""
+    on_iterate: Callable[[float, float], object] | None = None
+    """If set, takes the cost and the violation of each iterate, for `replay --plot`."""
 
 
 class Solve(Protocol):
@@ -99,6 +116,10 @@ class Solver:
     """Whether its verified value serves as the problem's `analytic` reference."""
     with_path: Callable[[str], Solver] | None = None
     """Makes the solver that `name:PATH` stands for."""
+    bound_only: bool = False
+    """Whether it gives a bound and no point, so that it is not ranked."""
+    route: Route = "in_process"
+    """How it is run, which decides what its times can be compared with."""
 
     def installed_version(self) -> str:
         """The version in use. Raises InputError if the solver is missing."""

@@ -6,7 +6,7 @@ import pickle
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +32,8 @@ class OpenModel:
     model: Model
     needs: set[Path]
     """The user's files that it depends on. Building may add to them."""
+    script_options: dict[str, object] = field(default_factory=dict)
+    """The IPOPT options that the file sets for its own solve. Known once it is compiled."""
 
     def compile(self, params: Params) -> Nlp:
         complete = defaults(self.model) | dict(params)
@@ -44,7 +46,7 @@ class OpenModel:
                 f"{self.source.data.name}; only an AbstractModel can"
             )
         try:
-            nlp = compile_model(built)
+            nlp = compile_model(built, keep_unused=self.model.keep_unused)
         except InputError as error:
             raise type(error)(f"{self.source}: {error}") from None
         installed_name = self.source.name if self.source.kind == "installed" else None

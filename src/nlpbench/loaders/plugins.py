@@ -1,6 +1,9 @@
 """Finding installed models, solvers and suites through entry points, built-in or not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -51,30 +54,71 @@ def models_in(holder: object) -> Iterator[Model]:
 
 
 @cache
-def _model_group(name: str) -> dict[str, Model] | InputError:
+def _model_group(name: str) -> Mapping[str, Model] | InputError:
+    """A plug-in that is a mapping is a collection, whose models are called PLUGIN:MEMBER."""
     try:
-        return {model.name: model for model in models_in(_load(_entry_points("models")[name]))}
+        holder = _load(_entry_points("models")[name])
     except InputError as error:
         return error
+    if isinstance(holder, Mapping):
+        return _Collection(f"{name}:", holder)
+    return {model.name: model for model in models_in(holder)}
 
 
-def model_groups() -> dict[str, dict[str, Model] | InputError]:
+@dataclass(frozen=True)
+class _Collection(Mapping[str, Model]):
+    """It stays lazy, since a collection may be large, or not installed until it is asked for."""
+
+    prefix: str
+    members: Mapping[str, Model]
+
+    def __getitem__(self, name: str) -> Model:
+        if not name.startswith(self.prefix):
+            raise KeyError(name)
+        return self.members[name.removeprefix(self.prefix)]
+
+    def __iter__(self) -> Iterator[str]:
+        return (self.prefix + member for member in self.members)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+
+def model_groups() -> dict[str, Mapping[str, Model] | InputError]:
     """The models of each entry point, or why it failed: one broken plug-in spoils no other."""
     return {name: _model_group(name) for name in _entry_points("models")}
 
 
 def model_names() -> list[str]:
-    return [name for group in model_groups().values() if isinstance(group, dict) for name in group]
+    names: list[str] = []
+    for group in model_groups().values():
+        with suppress(InputError):
+            names += () if isinstance(group, InputError) else group
+    return names
+
+
+def models_matching(pattern: str) -> list[str]:
+    """The members of a collection that a pattern such as `cutest:HS*` stands for."""
+    collection = pattern.partition(":")[0]
+    if collection not in _entry_points("models"):
+        raise InputError(unknown_name("collection", collection, _entry_points("models")))
+    if isinstance(group := _model_group(collection), InputError):
+        raise group
+    if not (names := [name for name in group if fnmatchcase(name, pattern)]):
+        raise InputError(f"no model matches '{pattern}'")
+    return names
 
 
 def find_model(name: str) -> Model | None:
     # An entry point of the same name comes first, which spares importing the others.
-    for group_name in sorted(_entry_points("models"), key=lambda group_name: group_name != name):
+    home = name.partition(":")[0]
+    for group_name in sorted(_entry_points("models"), key=lambda group_name: group_name != home):
         group = _model_group(group_name)
-        if isinstance(group, dict) and name in group:
-            return group[name]
-        if isinstance(group, InputError) and group_name == name:
-            raise group
+        if isinstance(group, InputError):
+            if group_name == home:
+                raise group
+        elif (model := group.get(name)) is not None:
+            return model
     return None
 
 

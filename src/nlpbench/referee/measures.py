@@ -35,11 +35,10 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     Its output `summary` holds the cost, whether all values are finite, the violation, the place
     in (g, x) of the largest excess, whether any excess is beyond its tolerance, and the residual.
     """
-    symbolic = nlp.symbolic
+    functions = nlp.functions
     x, multipliers = MX.sym("x", nlp.x_lower.size), MX.sym("multipliers", nlp.g_lower.size)
-    cost, g, gradient, jacobian = symbolic.function(
-        f=symbolic.f, g=symbolic.g, gradient=symbolic.gradient, jacobian=symbolic.jacobian
-    )(x)
+    cost, g = functions.values(x)
+    gradient, jacobian = functions.gradient(x), functions.jacobian(x)
 
     # Constraints and bounds are judged alike, as limits on the vector (g, x).
     values = casadi.vertcat(g, x)

@@ -11,7 +11,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from nlpbench.core.model import Size
 from nlpbench.core.settings import GateRules, Success
+from nlpbench.core.solver import Route
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.errors import InputError
 from nlpbench.files.output import write_text
@@ -36,6 +38,15 @@ class SourceRecord(_Record):
     data: str | None = None
 
 
+class OptimumRecord(_Record):
+    """What the referee's second-order test made of one solver's best point."""
+
+    start: int
+    verdict: Literal["confirmed", "refuted", "undecided"]
+    better_objective: float | None = None
+    """That of the point which refutes it."""
+
+
 class ProblemRecord(_Record):
     name: str
     source: SourceRecord
@@ -44,6 +55,12 @@ class ProblemRecord(_Record):
     reference_source: str | None = None
     fingerprint: str = ""
     signature: list[float] = []
+    size: Size | None = None
+    credit: str = ""
+    script_options: dict[str, Any] = {}
+    """The IPOPT options that the problem's own script sets."""
+    optima: dict[str, OptimumRecord] = {}
+    """By solver label."""
 
 
 class SolverRecord(_Record):
@@ -55,6 +72,8 @@ class SolverRecord(_Record):
     takes_start: bool = True
     analytic: bool = False
     fingerprint: str = ""
+    bound_only: bool = False
+    route: Route = "in_process"
 
 
 class Manifest(_Record):

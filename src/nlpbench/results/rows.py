@@ -2,9 +2,9 @@
 
 import csv
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nlpbench.errors import InputError
 from nlpbench.files.output import printable, unescape
@@ -37,11 +37,28 @@ class Run(NamedTuple):
     sense: str = ""
     bound: float = math.nan
     remark: str = ""
+    objective_evaluations: int | None = None
+    gradient_evaluations: int | None = None
+    constraint_evaluations: int | None = None
+    jacobian_evaluations: int | None = None
+    hessian_evaluations: int | None = None
+    setup_seconds: float = math.nan
 
     @property
     def cost(self) -> float:
         """Lower is better."""
         return -self.objective if self.sense == "max" else self.objective
+
+
+_FIRST_COLUMNS = Run._fields[: Run._fields.index("remark") + 1]
+"""Those that every release has written."""
+_READERS: dict[object, Callable[[str], Any]] = {
+    str: unescape,
+    int: int,
+    bool: lambda cell: {"true": True, "false": False}[cell.lower()],
+    float: lambda cell: float(cell or "nan"),
+    int | None: lambda cell: int(float(cell)) if cell else None,
+}
 
 
 def one_line(text: object) -> str:
@@ -51,9 +68,10 @@ def one_line(text: object) -> str:
 
 def read_runs(folder: Path) -> Iterator[Run]:
     path = folder / RUNS_FILE
-    for line, cells in _whole_rows(path, Run._fields):
+    readers = [_READERS[kind] for kind in Run.__annotations__.values()]
+    for line, cells in _whole_rows(path, _FIRST_COLUMNS, Run._fields):
         try:
-            yield _run(cells)
+            yield Run(*(read(cell) for read, cell in zip(readers, cells, strict=False)))
         except (ValueError, KeyError) as error:
             raise InputError(f"{path}, line {line}: the row is damaged ({error})") from None
 
@@ -61,7 +79,7 @@ def read_runs(folder: Path) -> Iterator[Run]:
 def read_points(folder: Path) -> Iterator[tuple[tuple[str, str, int], str, float]]:
     """Each value, after the problem, solver and start that it belongs to, and its variable."""
     path = folder / POINTS_FILE
-    for line, cells in _whole_rows(path, POINT_COLUMNS):
+    for line, cells in _whole_rows(path, POINT_COLUMNS, POINT_COLUMNS):
         try:
             problem, solver, start, variable, value = cells
             key = unescape(problem), unescape(solver), int(start)
@@ -70,39 +88,24 @@ def read_points(folder: Path) -> Iterator[tuple[tuple[str, str, int], str, float
             raise InputError(f"{path}, line {line}: the row is damaged ({error})") from None
 
 
-def _run(cells: list[str]) -> Run:
-    problem, solver, start, status, message, verdict, false_claim, *rest = cells
-    objective, violation, stationarity, iterations, seconds, sense, bound, remark = rest
-    return Run(
-        unescape(problem),
-        unescape(solver),
-        int(start),
-        status,
-        unescape(message),
-        verdict,
-        {"true": True, "false": False}[false_claim.lower()],
-        float(objective or "nan"),
-        float(violation or "nan"),
-        float(stationarity or "nan"),
-        int(float(iterations)) if iterations else None,
-        float(seconds or "nan"),
-        sense,
-        float(bound or "nan"),
-        unescape(remark),
-    )
+def _whole_rows(
+    path: Path, first: Sequence[str], columns: Sequence[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """The rows by line number. A last line without its line end was torn, and is left out.
 
-
-def _whole_rows(path: Path, columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
-    """The rows by line number. A last line without its line end was torn, and is left out."""
+    A file from an earlier release has at least the `first` of the `columns`.
+    """
     try:
         with path.open("rb") as file:
             reader = csv.reader(line.decode() for line in file if line.endswith(b"\n"))
-            header = next(reader, None)
-            if header is not None and header != list(columns):
+            header = next(reader, list(columns))
+            if header != list(columns[: max(len(header), len(first))]):
                 raise InputError(f"{path}, line 1: the columns should be {', '.join(columns)}")
-            for cells in reader:
-                if cells:
-                    yield reader.line_num, cells
+            for cells in filter(None, reader):
+                if len(cells) != len(header):
+                    cause = f"the row is damaged ({len(cells)} cells for {len(header)} columns)"
+                    raise InputError(f"{path}, line {reader.line_num}: {cause}")
+                yield reader.line_num, cells
     except FileNotFoundError:
         return
     except (OSError, UnicodeDecodeError, csv.Error) as error:

@@ -39,6 +39,11 @@ class _Comparison(NamedTuple):
     beats_reference: bool
     bound: float
     median_iterations: float
+    variables: int | None
+    constraints: int | None
+    kind: str
+    local_optimum: str
+    successes: int
 
 
 def runs_table(runs: Sequence[Run]) -> pd.DataFrame:
@@ -58,15 +63,14 @@ def comparison_table(runs: Iterable[Run], manifest: Manifest) -> pd.DataFrame:
         reference = _reference(problem, everything, analytic)
         sense = next((run.sense for run in everything if run.sense), "")
         rows += [
-            _compare(group, *reference, sense, manifest.tolerances.gap)
-            for group in by_solver.values()
+            _compare(group, problem, *reference, sense, manifest) for group in by_solver.values()
         ]
     return _frame(rows, _Comparison)
 
 
 def summary_table(runs: pd.DataFrame, comparison: pd.DataFrame) -> pd.DataFrame:
     """A row for each solver."""
-    pairs = comparison.assign(solved=comparison["hits"] > 0).groupby("solver", sort=False)
+    pairs = comparison.assign(solved=comparison["successes"] > 0).groupby("solver", sort=False)
     solves = runs.assign(
         stationary=runs["verdict"] == "stationary",
         failures=runs["status"].isin(_FAILURES),
@@ -108,12 +112,19 @@ def _reference(problem: ProblemRecord, runs: list[Run], analytic: set[str]) -> t
 
 
 def _compare(
-    runs: list[Run], reference: float, reference_kind: str, sense: str, tolerance: float
+    runs: list[Run],
+    problem: ProblemRecord,
+    reference: float,
+    reference_kind: str,
+    sense: str,
+    manifest: Manifest,
 ) -> _Comparison:
+    tolerance, size = manifest.tolerances.gap, problem.size
     best = best_run(runs)
     gaps = [gap(run.objective, reference, sense) for run in runs if run.verdict in VERIFIED]
     hits = sum(value <= tolerance for value in gaps)
-    optima = (run.objective for run in runs if run.verdict == "stationary")
+    optima = [run.objective for run in runs if run.verdict == "stationary"]
+    tested = problem.optima.get(runs[0].solver)
     bounds = [run.bound for run in runs if not math.isnan(run.bound)]
     return _Comparison(
         problem=runs[0].problem,
@@ -136,6 +147,11 @@ def _compare(
         beats_reference=min(gaps, default=0.0) < -tolerance,
         bound=(min if sense == "max" else max)(bounds, default=math.nan),
         median_iterations=_median(run.iterations for run in runs),
+        variables=size.variables if size else None,
+        constraints=size.constraints if size else None,
+        kind=size.kind if size else "",
+        local_optimum=tested.verdict if tested and best and tested.start == best.start else "",
+        successes=len(optima) if manifest.success == "stationary" else hits,
     )
 
 

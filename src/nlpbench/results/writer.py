@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,12 @@ from nlpbench.results.tables import write_table
 class Journal:
     """Appends each row as it arrives. A point is written before the row that vouches for it."""
 
-    def __init__(self, folder: Path, manifest: Manifest, earlier: Iterable[Run]) -> None:
+    def __init__(self, folder: Path, manifest: Manifest, earlier: Sequence[Run]) -> None:
         write_manifest(folder, manifest)
         self._best: dict[tuple[str, str], tuple[float, int]] = {}
         for run in earlier:
             self._is_new_best(run)
+        write_csv(folder / RUNS_FILE, Run._fields, earlier)  # an older folder gains columns
         self._runs = _AppendedCsv(folder / RUNS_FILE, Run._fields)
         self._points = _AppendedCsv(folder / POINTS_FILE, POINT_COLUMNS)
 

@@ -53,6 +53,8 @@ def _short_name(item: Examined) -> str:
 
 def _stem(item: Examined) -> str:
     source = item.request.source
+    if source.kind == "installed":  # a collection's members keep their own names
+        return item.request.stem or source.name.rpartition(":")[2]
     return item.request.stem or (source.file.stem if source.kind == "file" else source.name)
 
 

@@ -30,6 +30,7 @@ def manifest_of(plan: Plan, folder: Path) -> Manifest:
         memory_limit=settings.memory_limit,
         tolerances=settings.tolerances,
         gate=settings.gate,
+        success=settings.success,
         problems=[problem_record(problem, folder) for problem in plan.problems],
         solvers=[solver_record(solver, folder) for solver in plan.solvers],
         packages=run_json.package_versions(),
@@ -59,6 +60,8 @@ def solver_record(solver: SolverSetup, folder: Path) -> SolverRecord:
         takes_start=solver.takes_start,
         analytic=solver.analytic,
         fingerprint=solver.fingerprint,
+        bound_only=solver.bound_only,
+        route=solver.route,
     )
 
 

@@ -54,11 +54,12 @@ def write_with_figures(
 
     def draw(worker: Worker, request: FigureRequest) -> Drawing | str:
         try:
-            drawing: Drawing | str
-            (drawing,) = ask(worker, "draw_figure", drawn[request.problem], request, settings)
+            drawings: list[Drawing | str] = ask(
+                worker, "draw_figure", drawn[request.problem], request, settings
+            )
         except WorkerLost as lost:
             return failure_from(lost, settings).message
-        return drawing
+        return drawings[0]
 
     hooks = Hooks(drawn, lambda requests: pool.map(draw, requests))
     return write_study(study_of(results), results.folder, hooks, pdf)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from nlpbench.core.source import Source, split_member
 from nlpbench.errors import InputError, unknown_name
-from nlpbench.loaders.plugins import find_model
+from nlpbench.loaders.plugins import find_model, models_matching
 
-_MODEL_SUFFIXES = (".py", ".nl")
+MODEL_SUFFIXES = (".py", ".ipynb", ".nl")
 _NO_MODELS = {"conftest.py", "setup.py", "pyproject.toml"}
 
 
@@ -20,19 +20,23 @@ def model_sources(text: str, base: Path, data: Path | None = None) -> tuple[list
     if is_folder(file, path):
         if data is not None:
             raise InputError(f"{data.name} goes with one model, and {path} is a folder")
-        found = [Source("file", path=file.absolute()) for file in files_in(path, _MODEL_SUFFIXES)]
+        found = [Source("file", path=file.absolute()) for file in files_in(path, MODEL_SUFFIXES)]
         if not found:
-            raise InputError(f"the folder {path} holds no .py or .nl file")
+            raise InputError(f"the folder {path} holds no .py, .ipynb or .nl file")
         return found, True
-    if path.suffix.lower() in _MODEL_SUFFIXES or Path(file).name != file or path.is_file():
+    if path.suffix.lower() in MODEL_SUFFIXES or Path(file).name != file or path.is_file():
         if not path.is_file():
             raise InputError(_missing(path))
-        if path.suffix.lower() not in _MODEL_SUFFIXES:
+        if path.suffix.lower() not in MODEL_SUFFIXES:
             is_table = path.suffix.lower() in (".csv", ".tsv")
             hint = "; a table goes with --instances or --references" if is_table else ""
-            raise InputError(f"{path} is not a model (.py, .nl), a suite (.toml) or a folder{hint}")
+            raise InputError(
+                f"{path} is not a model (.py, .ipynb, .nl), a suite (.toml) or a folder{hint}"
+            )
         absolute = path.parent.resolve() / path.name
         return [Source("file", member, absolute, data and data.resolve())], False
+    if ":" in text and "*" in text:
+        return [Source("installed", name) for name in models_matching(text)], True
     return [Source("installed", text, data=data and data.resolve())], False
 
 

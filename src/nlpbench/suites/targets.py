@@ -16,7 +16,7 @@ from nlpbench.files.decode import read_text
 from nlpbench.files.table import Cell, fold
 from nlpbench.loaders.plugins import installed_suites
 from nlpbench.suites.instances import instances_of
-from nlpbench.suites.model_files import files_in, is_folder, model_sources
+from nlpbench.suites.model_files import MODEL_SUFFIXES, files_in, is_folder, model_sources
 from nlpbench.suites.solver_spec import parse_solver
 from nlpbench.suites.suite import ProblemRequest, SolverRequest, Suite
 from nlpbench.suites.suite_file import read_suite
@@ -127,7 +127,7 @@ def _folder_with_suites(
     suites = [read_suite(path, instances) for path in suite_files]
     named = {problem.source.path for suite in suites for problem in suite.problems}
     named |= {solver.source.path for suite in suites for solver in suite.solvers}
-    loose = [path for path in files_in(folder, (".py", ".nl")) if path not in named]
+    loose = [path for path in files_in(folder, MODEL_SUFFIXES) if path not in named]
     yield from suites
     yield _suite_of([Source("file", path=path) for path in loose], instances, in_folder=True)
 

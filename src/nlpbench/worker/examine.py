@@ -96,6 +96,8 @@ def _set_up(request: SolverRequest) -> SolverSetup:
         solver.analytic,
         digest(needs) if needs else "",
         frozenset(needs),
+        solver.bound_only,
+        solver.route,
     )
     if solver.check_options is not None:
         for start in range(max(map(len, vary.values()), default=1)):

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from nlpbench.core.model import Params, Point, Reference
 from nlpbench.core.settings import RunSettings
-from nlpbench.core.solver import Options, Status
+from nlpbench.core.solver import Options, Route, Status
 from nlpbench.core.source import Source
 from nlpbench.results.rows import Run
 
@@ -49,6 +49,8 @@ class SolverSetup:
     analytic: bool
     fingerprint: str
     needs: frozenset[Path]
+    bound_only: bool
+    route: Route
 
     def options_for(self, start: int) -> Options:
         varied = {name: values[start % len(values)] for name, values in self.vary.items()}

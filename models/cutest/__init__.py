@@ -1,0 +1,1 @@
+"""The CUTEst problems, traced into Pyomo from their Python translation, S2MPJ."""
