@@ -10,12 +10,13 @@ from nlpbench.errors import InputError
 MANIFEST_FILE = "run.json"
 RUNS_FILE = "runs.csv"
 POINTS_FILE = "best_points.csv"
+FACTS_FILE = ".facts.jsonl"
 COMPARISON_FILE = "comparison.csv"
 SUMMARY_FILE = "summary.csv"
 REPORT_FILE = "report.html"
 REPORT_FOLDER = "report"
 
-_RECORDED = (RUNS_FILE, POINTS_FILE, MANIFEST_FILE)
+_RECORDED = (RUNS_FILE, POINTS_FILE, FACTS_FILE, MANIFEST_FILE)
 _DERIVED = (COMPARISON_FILE, SUMMARY_FILE, REPORT_FILE)
 _LOCK_FILE = ".lock"
 
