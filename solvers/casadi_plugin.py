@@ -27,7 +27,8 @@ def plugin_solver(
     with redirect_stderr(io.StringIO()):  # it warns of more equalities than variables
         function = nlp.functions.nlpsol(plugin, {**_COMMON_OPTIONS, **options}, hessian=hessian)
     solver = BufferedFunction(function)
-    limits = {"lbx": nlp.x_lower, "ubx": nlp.x_upper, "lbg": nlp.g_lower, "ubg": nlp.g_upper}
+    g_lower, g_upper = nlp.g_lower - nlp.g_constant, nlp.g_upper - nlp.g_constant
+    limits = {"lbx": nlp.x_lower, "ubx": nlp.x_upper, "lbg": g_lower, "ubg": g_upper}
     for name, values in limits.items():
         solver.inputs[name][:] = values
     return solver

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from nlpbench.compiler.cross_check import cross_check
-from nlpbench.compiler.translate import Term, Translator
+from nlpbench.compiler.translate import Term, Translator, constant_terms
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.symbolic import Symbolic
 from nlpbench.errors import InputError, UnsupportedError
@@ -71,6 +71,7 @@ def _compile(model: pyo.ConcreteModel, keep_unused: bool) -> Nlp:
         x_upper=x_upper,
         g_lower=g_lower,
         g_upper=g_upper,
+        g_constant=_read_only(np.array(constant_terms(terms), dtype=float)),
         symbolic=Symbolic(
             x=_column(translate.symbols[id(variable)][1] for variable in variables),
             f=-f if maximizes else f,

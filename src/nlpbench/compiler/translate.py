@@ -213,3 +213,34 @@ def _combine(node: Any, terms: list[Term]) -> Term:
     if node.is_named_expression_type():
         return terms[0]
     return _rule_for(node.__class__)(node, terms)
+
+
+def constant_terms(terms: list[Term]) -> list[float]:
+    """What is added to the rest, through sums, negation and constant factors and divisors."""
+    known: dict[int, float] = {}
+    roots = [SX(term) for term in terms]
+    pending = list(roots)
+    while pending:
+        node = pending[-1]
+        parts = _weighted_parts(node)
+        if missing := [part for part, _ in parts if part.element_hash() not in known]:
+            pending += missing
+            continue
+        own = float(node) if node.is_constant() else 0.0
+        total = own + sum(weight * known[part.element_hash()] for part, weight in parts)
+        known[pending.pop().element_hash()] = total if math.isfinite(total) else 0.0
+    return [known[root.element_hash()] for root in roots]
+
+
+def _weighted_parts(node: SX) -> list[tuple[SX, float]]:
+    operation = node.op()
+    if operation == casadi.OP_NEG:
+        return [(node.dep(0), -1.0)]
+    if operation not in (casadi.OP_ADD, casadi.OP_MUL, casadi.OP_DIV):
+        return []
+    left, right = node.dep(0), node.dep(1)
+    if operation == casadi.OP_ADD:
+        return [(left, 1.0), (right, 1.0)]
+    if right.is_constant() and float(right):
+        return [(left, float(right) if operation == casadi.OP_MUL else 1 / float(right))]
+    return [(right, float(left))] if operation == casadi.OP_MUL and left.is_constant() else []

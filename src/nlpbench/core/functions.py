@@ -8,6 +8,8 @@ from functools import cached_property
 from typing import Any
 
 import casadi
+import numpy as np
+from numpy.typing import NDArray
 
 from nlpbench.core.symbolic import Symbolic
 
@@ -25,7 +27,8 @@ class Meter:
 
 
 class Functions:
-    def __init__(self, symbolic: Symbolic) -> None:
+    def __init__(self, symbolic: Symbolic, g_constant: NDArray[np.float64]) -> None:
+        self._g_constant = g_constant
         self.meter = Meter()
         self._symbolic = symbolic
         self._derivatives: dict[str, casadi.Function] = {}
@@ -57,11 +60,14 @@ class Functions:
         return bool(casadi.is_linear(self._symbolic.g, self._symbolic.x))
 
     def nlpsol(self, plugin: str, options: dict[str, Any], *, hessian: bool) -> casadi.Function:
-        """One of CasADi's solvers for this problem. Without `hessian`, none is built."""
+        """One of CasADi's solvers for this problem. Without `hessian`, none is built.
+
+        Its constraints are `g - g_constant`, so take `g_constant` from their limits too.
+        """
         symbolic = self._symbolic
         # Uno has no hess_lag option, but every plug-in takes its functions from the cache.
         cache = {"nlp_hess_l": self.hessian} if hessian else {}
-        problem = {"x": symbolic.x, "f": symbolic.f, "g": symbolic.g}
+        problem = {"x": symbolic.x, "f": symbolic.f, "g": symbolic.g - self._g_constant}
         return casadi.nlpsol(plugin, plugin, problem, {**options, "cache": cache})
 
     def _derivative(self, name: str, build: Callable[[], casadi.Function]) -> casadi.Function:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -37,6 +38,8 @@ class Nlp:
     x_upper: Vector
     g_lower: Vector
     g_upper: Vector
+    g_constant: Vector
+    """The constant term of each constraint's body, which could as well be part of its limits."""
     symbolic: Symbolic
     pyomo_model: ConcreteModel
     """Shared by all solvers, so leave it as it is."""
@@ -45,6 +48,10 @@ class Nlp:
     model_name: str | None = None
     """The name of the installed model that this problem came from, if it came from one."""
     params: Params = field(default_factory=dict)
+    source_file: Path | None = None
+    """The file that this problem was loaded from, if any."""
+    problem_name: str = ""
+    """What the run calls this problem."""
 
     @property
     def sign(self) -> float:
@@ -63,7 +70,7 @@ class Nlp:
 
     @cached_property
     def functions(self) -> Functions:
-        return Functions(self.symbolic)
+        return Functions(self.symbolic, self.g_constant)
 
     def cost(self, x: ArrayLike) -> float:
         self.functions.meter.calls["objective"] += 1
