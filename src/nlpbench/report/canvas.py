@@ -49,8 +49,21 @@ Images = dict[str, bytes]
 """By format."""
 
 
+class _Figure(Figure):
+    def _repr_svg_(self) -> str:
+        """A notebook shows a plain figure only after pyplot has been used."""
+        return _saved(self, "svg").decode()
+
+
 @contextmanager
 def new_axes() -> Iterator[tuple[Figure, Axes]]:
+    with _own_settings():
+        figure = _Figure()
+        yield figure, figure.add_subplot()
+
+
+@contextmanager
+def _own_settings() -> Iterator[None]:
     """No matplotlibrc changes the figure, and no missing glyph or font clutters the terminal."""
     fonts = logging.getLogger("matplotlib.font_manager")
     level = fonts.level
@@ -60,8 +73,7 @@ def new_axes() -> Iterator[tuple[Figure, Axes]]:
             warnings.simplefilter("ignore")
             matplotlib.rcdefaults()
             matplotlib.rcParams.update(_SETTINGS)
-            figure = Figure()
-            yield figure, figure.add_subplot()
+            yield
     finally:
         fonts.setLevel(level)
 
@@ -137,5 +149,6 @@ def images_of(figure: Figure, formats: Sequence[str]) -> Images:
 
 def _saved(figure: Figure, name: str) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=name, metadata=_NO_DATE[name])
+    with _own_settings():
+        figure.savefig(buffer, format=name, metadata=_NO_DATE[name])
     return buffer.getvalue()

@@ -11,6 +11,16 @@ from nlpbench.report.profiles import accuracy_profile, hit_chances, performance_
 from nlpbench.report.study import Study
 from nlpbench.report.words import listed
 
+PROFILES = {
+    "time": "time-profile",
+    "iterations": "iteration-profile",
+    "evaluations": "evaluation-profile",
+    "data": "data-profile",
+    "accuracy": "accuracy-profile",
+    "chance": "hit-chance",
+}
+"""The name of each one's files."""
+
 _MOST_DRAWS = 128
 
 

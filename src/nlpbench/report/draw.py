@@ -1,13 +1,14 @@
 """Figures, by matplotlib. Import this module late: a report without a figure does not need it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from nlpbench.report.canvas import GREY, Images, images_of, lay_out, new_axes
+from nlpbench.report.canvas import GREY, lay_out, new_axes
 from nlpbench.report.charts import Chart
 from nlpbench.report.profiles import LARGEST_ERROR, SMALLEST_ERROR
 from nlpbench.report.styles import Style
@@ -15,9 +16,7 @@ from nlpbench.report.styles import Style
 _MOST_TICKS = 7
 
 
-def draw_chart(
-    chart: Chart, styles: Mapping[str, Style], tolerance: float, formats: Sequence[str]
-) -> Images:
+def draw_chart(chart: Chart, styles: Mapping[str, Style], tolerance: float) -> Figure:
     with new_axes() as (figure, axes):
         end = chart.curves.index[-1]
         if chart.kind == "performance":
@@ -38,7 +37,7 @@ def draw_chart(
         axes.locator_params(axis="y", nbins=_MOST_TICKS, steps=[1, 2, 5, 10])
         axes.grid()
         lay_out(figure, lines, measure=False)
-        return images_of(figure, formats)
+        return figure
 
 
 def _line(style: Style) -> dict[str, Any]:

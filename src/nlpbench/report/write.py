@@ -59,8 +59,9 @@ def _write_ranking(study: Study, assets: Assets) -> tuple[Summary | None, list[F
 
 
 def _write_chart(study: Study, chart: Chart, assets: Assets, formats: Sequence[str]) -> Picture:
+    from nlpbench.report.canvas import images_of
     from nlpbench.report.draw import draw_chart
 
-    images = draw_chart(chart, study.styles, study.manifest.tolerances.gap, formats)
+    images = images_of(draw_chart(chart, study.styles, study.manifest.tolerances.gap), formats)
     assets.add_figure(chart.stem, images, chart.table)
     return Picture(chart.title, chart.caption, chart.stem, images["svg"])

@@ -1,0 +1,52 @@
+"""Parts of the report as Python objects, for a notebook."""
+
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from nlpbench.errors import InputError, unknown_name
+from nlpbench.report.answer import findings, notices
+from nlpbench.report.charts import PROFILES, charts_of
+from nlpbench.report.ranking import ranking_table, summary_of
+from nlpbench.report.study import study_of
+from nlpbench.results.folder import Results
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def html_of(results: Results) -> str:
+    """The ranking and the answer."""
+    study = study_of(results)
+    table, lines = "", notices(study)
+    if study.problem_count:
+        ranking = ranking_table(study)
+        summary = summary_of(ranking)
+        table = pd.DataFrame(summary.rows, columns=summary.headers).to_html(index=False, border=0)
+        lines += [finding.text for finding in findings(study, ranking)]
+    paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
+    # The classes keep MathJax from reading a name with dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{table}{paragraphs}</div>'
+
+
+def ranking_of(results: Results) -> pd.DataFrame:
+    """The table of report/ranking.csv."""
+    study = study_of(results)
+    if not study.problem_count:
+        raise InputError("there is no ranking, because no problem was run by every solver")
+    return ranking_table(study)
+
+
+def profile_of(results: Results, name: str) -> "Figure":
+    """One of `PROFILES`. The name of its files in report/ will do too."""
+    from nlpbench.report.draw import draw_chart
+
+    stem = PROFILES.get(name, name)
+    if stem not in PROFILES.values():
+        raise InputError(unknown_name("profile", name, PROFILES))
+    study = study_of(results)
+    for chart in charts_of(study):
+        if chart.stem == stem:
+            return draw_chart(chart, study.styles, study.manifest.tolerances.gap)
+    raise InputError(f"these results have no {name} profile")
