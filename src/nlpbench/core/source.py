@@ -1,15 +1,20 @@
 """Where a model or a solver comes from, in a form that can be sent to a worker."""
 
 import hashlib
+import ntpath
+import posixpath
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 from types import ModuleType
-from typing import Literal
+from typing import Literal, TypeVar
 
 from nlpbench.errors import InputError
+
+AnyPath = TypeVar("AnyPath", bound=PurePath)
+_CODE_SUFFIXES = (".py", ".ipynb")
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,10 @@ class Source:
     data: Path | None = None
     """The .dat file of an abstract model."""
     pickled: bytes = field(default=b"", repr=False)
+    cwd: Path | None = field(default=None, compare=False)
+    """Where the user stood, if that is not this process's working folder."""
+    copies: Path | None = field(default=None, compare=False)
+    """On a cluster, the folder that holds the copies of the user's files."""
 
     @property
     def file(self) -> Path:
@@ -31,7 +40,9 @@ class Source:
     @property
     def is_users_code(self) -> bool:
         """Whether loading it runs code that is not installed."""
-        return self.kind == "object" or (self.kind == "file" and self.file.suffix.lower() == ".py")
+        if self.kind == "file":
+            return self.file.suffix.lower() in _CODE_SUFFIXES
+        return self.kind == "object"
 
     def __str__(self) -> str:
         if self.kind != "file":
@@ -101,7 +112,18 @@ def _modules_out_of_reach() -> list[ModuleType]:
 def split_member(text: str) -> tuple[str, str]:
     """Split `file.py:name`. The name is empty if there is none."""
     path, _, member = text.rpartition(":")
-    return (path, member) if path.lower().endswith(".py") and member else (text, "")
+    return (path, member) if path.lower().endswith(_CODE_SUFFIXES) and member else (text, "")
+
+
+def copy_of(path: PurePath | str, root: AnyPath) -> AnyPath:
+    """The place under `root` for an absolute path of any system.
+
+    The whole path is kept, so that the files stand to each other as they did.
+    """
+    text = str(path)
+    if ntpath.splitdrive(text)[0]:
+        text = text.replace("\\", "/").replace(":", "", 1)
+    return root / posixpath.normpath("/" + text.lstrip("/")).lstrip("/")
 
 
 def digest(paths: Iterable[Path]) -> str:

@@ -1,6 +1,5 @@
 """From any source to a compiled problem."""
 
-import hashlib
 import inspect
 import pickle
 import warnings
@@ -9,7 +8,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
 import pyomo.environ as pyo
 
 from nlpbench.ampl.reader import read_nl
@@ -32,6 +30,8 @@ class OpenModel:
     model: Model
     needs: set[Path]
     """The user's files that it depends on. Building may add to them."""
+    other_files: set[Path] = field(default_factory=set)
+    """Those that lie far from it. A cluster gets them too, but the fingerprint leaves them out."""
     script_options: dict[str, object] = field(default_factory=dict)
     """The IPOPT options that the file sets for its own solve. Known once it is compiled."""
 
@@ -50,19 +50,17 @@ class OpenModel:
         except InputError as error:
             raise type(error)(f"{self.source}: {error}") from None
         installed_name = self.source.name if self.source.kind == "installed" else None
-        return replace(nlp, model_name=installed_name, params=complete)
+        return replace(
+            nlp, model_name=installed_name, params=complete, source_file=self.source.path
+        )
 
-    def fingerprint(self, nlp: Nlp | None) -> str:
-        """Changes when the model does. An object has no file, so its compiled form stands in."""
+    def fingerprint(self, nlp: Nlp | None = None) -> str:
+        """Changes when the model does. An object has none: its signature identifies it."""
         if self.source.kind == "installed":
             module = inspect.getmodule(inspect.unwrap(self.model.build))
             file = getattr(module, "__file__", None)
             return digest([Path(file)] if file else [])
-        if self.source.kind == "file" or nlp is None:
-            return digest(self.needs)
-        function = nlp.symbolic.function(f=nlp.symbolic.f, g=nlp.symbolic.g)
-        arrays = np.hstack([nlp.x_initial, nlp.x_lower, nlp.x_upper, nlp.g_lower, nlp.g_upper])
-        return hashlib.sha256(function.serialize().encode() + arrays.tobytes()).hexdigest()[:20]
+        return digest(self.needs) if self.source.kind == "file" else ""
 
     def _instantiate(self, abstract: pyo.AbstractModel) -> pyo.ConcreteModel:
         data = self.source.data or _data_beside(self.source)
