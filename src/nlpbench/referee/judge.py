@@ -12,9 +12,12 @@ from nlpbench.core.buffered import BufferedFunction
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import SUCCESSES, Claim
 from nlpbench.core.tolerances import Tolerances
-from nlpbench.referee.measures import measure_function
+from nlpbench.referee.measures import Balance, measure_function
 
 Verdict = Literal["stationary", "feasible", "infeasible", "none"]
+
+# Multipliers that leave a larger residual do not tell what a limit is worth.
+_ROUGHLY_STATIONARY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,10 @@ class Judgement:
     """What is wrong, in words."""
     worst: str | None = None
     """The constraint, or the variable with the bound, that is violated most."""
+    violation_gain: float = math.nan
+    """How much of the objective is owed to the violation, to first order."""
+    sensitivity: float = math.nan
+    """How fast the objective would improve if every active limit gave way."""
 
     @property
     def feasible(self) -> bool:
@@ -45,17 +52,21 @@ class Referee:
         self._nlp = nlp
         self._tolerances = tolerances
         self._measure = BufferedFunction(measure_function(nlp, tolerances.feasibility))
-        self._names = (*nlp.constraint_names, *nlp.variable_names)
         self._no_multipliers = np.zeros(nlp.g_lower.size)
 
-    def judge(self, claim: Claim) -> Judgement:
+    def judge(self, claim: Claim, *, bound_only: bool = False) -> Judgement:
+        """A solver that is `bound_only` owes no point."""
+        if bound_only and claim.x is None:
+            return Judgement("none")
         judgement = self._judge_point(claim)
         if claim.status not in SUCCESSES:
             return judgement
         if not judgement.feasible:
             return replace(judgement, false_claim=True)
         if claim.cost is not None and not self._is_near(claim.cost, judgement.objective):
-            remark = f"the solver reported an objective of {self._nlp.sign * claim.cost:.10g}"
+            reported = self._nlp.sign * claim.cost
+            error = abs(reported - judgement.objective)
+            remark = f"the solver reported an objective of {reported:.10g}, off by {error:.3g}"
             return replace(judgement, false_claim=True, remark=remark)
         return judgement
 
@@ -69,33 +80,51 @@ class Referee:
         if offered is None or offered.size != self._no_multipliers.size:
             offered = self._no_multipliers
         measured = self._measure(x=x, multipliers=offered)
-        cost, defined, violation, worst, broken, residual = measured["summary"].tolist()
+        cost, defined, violation, worst, broken = measured["summary"].tolist()
         if not defined:
             return self._undefined(x, measured["values"])
 
         objective = self._nlp.sign * cost + 0.0  # no negative zero
-        name = self._names[int(worst)] if violation else None
+        name = self._name(int(worst)) if violation else None
         if broken:
             what = "constraint" if worst < offered.size else "a bound of"
             remark = f"{what} {name} is violated by {measured['excess'][int(worst)]:.3g}"
             return Judgement("infeasible", objective, violation, remark=remark, worst=name)
-        if residual > self._tolerances.stationarity and offered.size:
-            residual = min(residual, self._residual_with_others_than(offered))
+        residual, gain, sensitivity = self._best_balance(offered)
         verdict: Verdict = "stationary" if residual <= self._tolerances.stationarity else "feasible"
-        return Judgement(verdict, objective, violation + 0.0, residual, worst=name)
+        if residual > _ROUGHLY_STATIONARY:
+            gain, sensitivity = (math.nan if violation else 0.0), math.nan
+        return Judgement(
+            verdict,
+            objective,
+            violation + 0.0,
+            residual,
+            worst=name,
+            violation_gain=gain + 0.0,
+            sensitivity=sensitivity,
+        )
 
-    def _residual_with_others_than(self, offered: Vector) -> float:
+    def _name(self, place: int) -> str:
+        """That of a constraint or a variable, by its place in (g, x)."""
+        count = self._no_multipliers.size
+        nlp = self._nlp
+        return nlp.constraint_names[place] if place < count else nlp.variable_names[place - count]
+
+    def _best_balance(self, offered: Vector) -> Balance:
         """Any multipliers that leave a small residual are a proof, so the first such will do."""
-        best = math.inf
+        best = Balance(*self._measure.outputs["balance"].tolist())
+        if best.residual <= self._tolerances.stationarity or not offered.size:
+            return best
         for multipliers in self._other_multipliers(offered):
-            best = min(best, float(self._measure(multipliers=multipliers)["summary"][-1]))
-            if best <= self._tolerances.stationarity:
+            best = min(best, Balance(*self._measure(multipliers=multipliers)["balance"].tolist()))
+            if best.residual <= self._tolerances.stationarity:
                 break
         return best
 
     def _other_multipliers(self, offered: Vector) -> Iterator[Vector]:
-        yield -offered
-        yield self._no_multipliers
+        if offered.any():
+            yield -offered
+            yield self._no_multipliers
         from nlpbench.referee.multipliers import fit_multipliers
 
         at = self._measure.outputs
@@ -124,7 +153,7 @@ class Referee:
             return Judgement("none", remark=f"{name} is not a finite number", worst=name)
         if np.isfinite(values).all():
             return Judgement("none", remark="the objective is undefined at the point")
-        name = self._names[np.isfinite(values).argmin()]
+        name = self._name(int(np.isfinite(values).argmin()))
         return Judgement("none", remark=f"constraint {name} is undefined at the point", worst=name)
 
 

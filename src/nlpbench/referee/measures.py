@@ -5,6 +5,7 @@ They make up one CasADi function, since the same steps in NumPy cost a tenth of 
 
 import math
 import sys
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import casadi
@@ -19,10 +20,19 @@ _PROBES = 4
 _LEEWAY = 1e3
 
 
+class Balance(NamedTuple):
+    """What one choice of multipliers says of a point."""
+
+    residual: float
+    violation_gain: float
+    sensitivity: float
+
+
 class _Units(NamedTuple):
-    """Without them, every point is stationary for a variable of 1e8, or of 1e-8 near a bound."""
+    """Each variable's own scale. Else one of 1e8 would look flat, and one of 1e-8 at its bound."""
 
     step: MX
+    """A typical move of each variable."""
     floor: MX
     """The least scale of each variable's slope."""
     most_worth: MX
@@ -33,7 +43,8 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     """A function of `x` and `multipliers`.
 
     Its output `summary` holds the cost, whether all values are finite, the violation, the place
-    in (g, x) of the largest excess, whether any excess is beyond its tolerance, and the residual.
+    in (g, x) of the largest excess, and whether any excess is beyond its tolerance. Its output
+    `balance` depends on the multipliers, and holds the fields of `Balance`.
     """
     functions = nlp.functions
     x, multipliers = MX.sym("x", nlp.x_lower.size), MX.sym("multipliers", nlp.g_lower.size)
@@ -45,28 +56,41 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     lower, upper = np.append(nlp.g_lower, nlp.x_lower), np.append(nlp.g_upper, nlp.x_upper)
     above_lower, below_upper = values - lower, upper - values
     excess = -fmin(above_lower, below_upper)
-    broken = casadi.logic_or(
-        above_lower < -_allowance(lower, feasibility), below_upper < -_allowance(upper, feasibility)
+    # Without its constant term, a constraint has the same limits however it is written.
+    constant = np.append(nlp.g_constant, np.zeros(nlp.x_lower.size))
+    allowed_below, allowed_above = (
+        _allowance(limits - constant, feasibility) for limits in (lower, upper)
     )
+    broken = casadi.logic_or(above_lower < -allowed_below, below_upper < -allowed_above)
     any_broken = mmax(broken)
     offending = if_else(any_broken, broken * excess, excess)
     worst = casadi.find(offending == mmax(offending))
 
-    above_lower, below_upper = fmax(above_lower, 0), fmax(below_upper, 0)
+    slacks = fmax(above_lower, 0), fmax(below_upper, 0)
     floor = fmin(1, fmax(_typical_cost(nlp), fmax(fabs(cost), mmax(fabs(gradient)))))
     units = _units(x, cost, floor)
-    residual = _residual(nlp, multipliers, gradient, jacobian, above_lower, below_upper, units)
+    usable = _usable_multipliers(nlp, multipliers)
+    residual, net = _residual(usable, gradient, jacobian, *slacks, units)
+
+    # The bounds' multipliers are whatever the constraints leave of the gradient.
+    prices = casadi.vertcat(usable, -net)
+    points_up = prices > 0
+    slack = if_else(points_up, below_upper, above_lower)
+    is_active = slack <= if_else(points_up, allowed_above, allowed_below)
+    active_prices = if_else(is_active, fabs(prices), 0)
+    # Slack counts against the gain, so that multipliers which cancel each other add nothing.
+    gain = -casadi.dot(active_prices, if_else(is_active, slack, 0))
+
     defined = _all_finite(casadi.vertcat(cost, values))
     outputs = {
-        "summary": casadi.vertcat(
-            cost, defined, fmax(0, mmax(excess)), worst, any_broken, residual
-        ),
+        "summary": casadi.vertcat(cost, defined, fmax(0, mmax(excess)), worst, any_broken),
+        "balance": casadi.vertcat(residual, fmax(0, gain), casadi.sum1(active_prices)),
         "values": values,
         "excess": excess,
         "gradient": gradient,
         "jacobian": jacobian,
-        "above_lower": above_lower,
-        "below_upper": below_upper,
+        "above_lower": slacks[0],
+        "below_upper": slacks[1],
         "floor": units.floor,
     }
     names = ["x", "multipliers"]
@@ -76,8 +100,15 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     return casadi.Function("referee", [x, multipliers], dense, names, [*outputs])
 
 
-def _allowance(limits: Vector, feasibility: float) -> Vector:
-    return feasibility * np.maximum(1.0, np.where(np.isfinite(limits), np.abs(limits), 1.0))
+def _allowance(limits: Vector, feasibility: float) -> DM:
+    return DM(feasibility * np.maximum(1.0, np.where(np.isfinite(limits), np.abs(limits), 1.0)))
+
+
+def _usable_multipliers(nlp: Nlp, offered: MX) -> MX:
+    """A multiplier that points to a missing limit becomes 0."""
+    least = DM(np.where(np.isfinite(nlp.g_lower), -np.inf, 0.0))
+    most = DM(np.where(np.isfinite(nlp.g_upper), np.inf, 0.0))
+    return fmin(fmax(offered, least), most)
 
 
 def _units(x: MX, cost: MX, floor: MX) -> _Units:
@@ -86,49 +117,39 @@ def _units(x: MX, cost: MX, floor: MX) -> _Units:
 
 
 def _residual(
-    nlp: Nlp,
-    offered: MX,
-    gradient: MX,
-    jacobian: MX,
-    above_lower: MX,
-    below_upper: MX,
-    units: _Units,
-) -> MX:
-    """The scaled residual of the KKT conditions. It is infinite where it is not a number."""
+    multipliers: MX, gradient: MX, jacobian: MX, above_lower: MX, below_upper: MX, units: _Units
+) -> tuple[MX, MX]:
+    """The scaled KKT residual, which is infinite if it is not a number, and `∇f + Jᵀλ`."""
     count, size = jacobian.shape
-    rows, columns = jacobian.sparsity().get_triplet()
-    row_of_entry, column_of_entry = _selection(rows, count), _selection(columns, size)
-    entries = casadi.sparsity_cast(jacobian, casadi.Sparsity.dense(len(rows), 1))
     slack_below, room_below = casadi.vertsplit(above_lower, [0, count, count + size])
     slack_above, room_above = casadi.vertsplit(below_upper, [0, count, count + size])
 
-    least = DM(np.where(np.isfinite(nlp.g_lower), -np.inf, 0.0))
-    most = DM(np.where(np.isfinite(nlp.g_upper), np.inf, 0.0))
-    multipliers = fmin(fmax(offered, least), most)
-    forces = _times(row_of_entry @ multipliers, entries)
-    net, gross = gradient + column_of_entry.T @ forces, column_of_entry.T @ fabs(forces)
+    # Products with sparse matrices take time and memory in proportion to the Jacobian's entries.
+    pattern = jacobian.sparsity()
+    # A constraint without a multiplier takes no part, even if its slope is infinite.
+    taking_part = casadi.project(casadi.diag(multipliers != 0) @ MX.ones(pattern), pattern)
+    slopes = if_else(_entries(taking_part), _entries(jacobian), 0)
+    slopes = casadi.sparsity_cast(slopes, pattern)
+    net = gradient + (multipliers.T @ slopes).T
+    gross = (fabs(multipliers).T @ fabs(slopes)).T
 
-    # The ceiling keeps huge multipliers that cancel each other from buying a loose scale,
-    # and their rounding error counts, so that they cannot hide the gradient in it.
+    # Huge multipliers that cancel each other must prove nothing. So the scale has a ceiling, and
+    # their rounding error counts as part of the residual.
     steepest = mmax(fabs(gradient))
     scale = fmax(fmin(fmax(gross, fabs(gradient)), steepest), units.floor)
     worth = fmin(scale * units.step, units.most_worth)
     room = fmin(if_else(net > 0, room_below, room_above) * scale / worth, 1)
     imbalance = (fabs(net) * room + sys.float_info.epsilon * gross) / scale
-    unpaid = _times(fabs(multipliers), if_else(multipliers > 0, slack_above, slack_below))
-    parts = casadi.vertcat(imbalance, (row_of_entry @ unpaid) / (column_of_entry @ worth))
+    slack = if_else(multipliers > 0, slack_above, slack_below)
+    unpaid = if_else(multipliers != 0, fabs(multipliers) * slack, 0)
+    complementarity = casadi.diag(unpaid) @ taking_part @ casadi.diag(1 / worth)
+    parts = casadi.vertcat(imbalance, _entries(complementarity))
     is_flat = casadi.logic_and(steepest == 0, _all_finite(gradient))
-    return if_else(is_flat, 0, if_else(_all_finite(parts), mmax(parts), math.inf))
+    return if_else(is_flat, 0, if_else(_all_finite(parts), mmax(parts), math.inf)), net
 
 
-def _selection(places: list[int], size: int) -> DM:
-    """The matrix that picks these places from a vector."""
-    return DM.ones(casadi.Sparsity.triplet(len(places), size, [*range(len(places))], places))
-
-
-def _times(multipliers: MX, other: MX) -> MX:
-    """Zero times an infinite slope or slack counts as zero: that constraint takes no part."""
-    return if_else(multipliers != 0, multipliers * other, 0)
+def _entries(matrix: MX) -> MX:
+    return casadi.sparsity_cast(matrix, casadi.Sparsity.dense(matrix.nnz(), 1))
 
 
 def _all_finite(vector: MX) -> MX:
@@ -137,10 +158,19 @@ def _all_finite(vector: MX) -> MX:
 
 
 def _typical_cost(nlp: Nlp) -> float:
-    """The size of the cost and its slope, so that a tiny objective is not flat by default."""
+    """The size of the cost and its slope, up to 1, so that a tiny objective does not look flat."""
+    sizes = []
+    for x in _probes(nlp):
+        size = float(np.abs(np.append(nlp.gradient(x), nlp.cost(x))).max())
+        if 1 <= size < math.inf:
+            return 1.0
+        sizes.append(size)
+    return max(filter(math.isfinite, sizes), default=1.0)
+
+
+def _probes(nlp: Nlp) -> Iterator[Vector]:
+    yield nlp.x_initial
     lower, upper = sampling_box(nlp)
-    fractions = np.random.default_rng(0).random((_PROBES, lower.size))
-    points = [nlp.x_initial, *(lower + fractions * (upper - lower))]
-    sizes = np.abs([np.append(nlp.gradient(x), nlp.cost(x)) for x in points])
-    finite = sizes[np.isfinite(sizes).all(axis=1)]
-    return float(finite.max()) if finite.size else 1.0
+    rng = np.random.default_rng(0)
+    for _ in range(_PROBES):
+        yield lower + rng.random(lower.size) * (upper - lower)

@@ -43,6 +43,8 @@ class Run(NamedTuple):
     jacobian_evaluations: int | None = None
     hessian_evaluations: int | None = None
     setup_seconds: float = math.nan
+    violation_gain: float = math.nan
+    sensitivity: float = math.nan
 
     @property
     def cost(self) -> float:
