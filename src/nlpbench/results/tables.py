@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ import pandas as pd
 
 from nlpbench.core.solver import SUCCESSES
 from nlpbench.files.output import write_csv
+from nlpbench.results.exactness import Rivals, tightest_bound
 from nlpbench.results.manifest import Manifest, ProblemRecord
 from nlpbench.results.optima import gap, group_optima, starts_for_99
 from nlpbench.results.rows import VERDICTS, VERIFIED, Run
@@ -44,6 +45,9 @@ class _Comparison(NamedTuple):
     kind: str
     local_optimum: str
     successes: int
+    bound_only: bool
+    false_claim_violation: float
+    conflict: str
 
 
 def runs_table(runs: Sequence[Run]) -> pd.DataFrame:
@@ -60,16 +64,19 @@ def comparison_table(runs: Iterable[Run], manifest: Manifest) -> pd.DataFrame:
     for problem in manifest.problems:
         by_solver = grouped[problem.name]
         everything = [run for group in by_solver.values() for run in group]
-        reference = _reference(problem, everything, analytic)
+        rivals = Rivals(everything, manifest.tolerances.gap)
+        reference, kind = _reference(problem, everything, analytic, rivals)
         sense = next((run.sense for run in everything if run.sense), "")
+        conflicts = _conflicts(by_solver, reference, rivals)
         rows += [
-            _compare(group, problem, *reference, sense, manifest) for group in by_solver.values()
+            _compare(group, problem, reference, kind, sense, conflicts[solver], manifest)
+            for solver, group in by_solver.items()
         ]
     return _frame(rows, _Comparison)
 
 
 def summary_table(runs: pd.DataFrame, comparison: pd.DataFrame) -> pd.DataFrame:
-    """A row for each solver."""
+    """A row for each solver. One that gives only bounds neither solves nor misses a problem."""
     pairs = comparison.assign(solved=comparison["successes"] > 0).groupby("solver", sort=False)
     solves = runs.assign(
         stationary=runs["verdict"] == "stationary",
@@ -86,8 +93,14 @@ def summary_table(runs: pd.DataFrame, comparison: pd.DataFrame) -> pd.DataFrame:
         **{name: solves[name].sum() for name in ("failures", "unsupported")},
         "median_seconds": solves["seconds"].median(),
         "total_seconds": solves["seconds"].sum(),
+        "bound_only": pairs["bound_only"].any(),
+        "false_claim_violation": pairs["false_claim_violation"].max(),
     }
-    return pd.DataFrame(columns).rename_axis("solver").reset_index()
+    table = pd.DataFrame(columns)
+    if table["bound_only"].any():
+        table["solved"] = table["solved"].astype("Int64").mask(table["bound_only"])
+        table["hit_rate"] = table["hit_rate"].mask(table["bound_only"])
+    return table.rename_axis("solver").reset_index()
 
 
 def best_run(runs: Iterable[Run]) -> Run | None:
@@ -96,19 +109,57 @@ def best_run(runs: Iterable[Run]) -> Run | None:
     return min(verified, key=lambda run: (run.cost, run.start), default=None)
 
 
+def false_claim_violation(runs: Iterable[Run]) -> float:
+    """The largest violation at which success was claimed, or NaN."""
+    sizes = (run.violation for run in runs if run.false_claim and run.verdict == "infeasible")
+    return max(sizes, default=math.nan)
+
+
 def write_table(path: Path, table: pd.DataFrame) -> None:
     cells = table.astype(object).where(table.notna(), None)
     write_csv(path, list(table.columns), cells.itertuples(index=False, name=None))
 
 
-def _reference(problem: ProblemRecord, runs: list[Run], analytic: set[str]) -> tuple[float, str]:
+def _reference(
+    problem: ProblemRecord, runs: list[Run], analytic: set[str], rivals: Rivals
+) -> tuple[float, str]:
     if problem.reference is not None:
         return problem.reference, "published"
     if best := best_run(run for run in runs if run.solver in analytic and run.status in SUCCESSES):
         return best.objective, "analytic"
-    if best := best_run(runs):
+    if best := rivals.best_exact():
         return best.objective, "best_found"
     return math.nan, ""
+
+
+def _conflicts(
+    by_solver: Mapping[str, list[Run]], reference: float, rivals: Rivals
+) -> dict[str, str]:
+    """For each solver, in words, where its bound or its best point contradicts another result."""
+    found: dict[str, list[str]] = {solver: [] for solver in by_solver}
+    targets = []
+    for claimed in filter(None, map(tightest_bound, by_solver.values())):
+        if point := rivals.refutation(claimed):
+            found[claimed.solver].append(
+                f"its bound {claimed.bound + 0.0:.10g} is wrong: "
+                f"{point.solver} has a verified point at {point.objective:.10g}"
+            )
+        else:
+            name = f"the bound {claimed.bound + 0.0:.10g} of {claimed.solver}"
+            targets.append((name, claimed.bound, True))
+    targets.append(("the reference", reference, False))
+    for best in filter(None, map(best_run, by_solver.values())):
+        beaten = [
+            name
+            for name, value, proven in targets
+            if rivals.leads_by_violation(best, value, proven=proven)
+        ]
+        if beaten:
+            found[best.solver].append(
+                f"its best point beats {beaten[0]} only by violating a limit by "
+                f"{best.violation:.2g}, which the feasibility tolerance allows"
+            )
+    return {solver: "; ".join(clauses) for solver, clauses in found.items()}
 
 
 def _compare(
@@ -117,6 +168,7 @@ def _compare(
     reference: float,
     reference_kind: str,
     sense: str,
+    conflict: str,
     manifest: Manifest,
 ) -> _Comparison:
     tolerance, size = manifest.tolerances.gap, problem.size
@@ -125,7 +177,8 @@ def _compare(
     hits = sum(value <= tolerance for value in gaps)
     optima = [run.objective for run in runs if run.verdict == "stationary"]
     tested = problem.optima.get(runs[0].solver)
-    bounds = [run.bound for run in runs if not math.isnan(run.bound)]
+    bounding = tightest_bound(runs)
+    bound_only = any(item.bound_only for item in manifest.solvers if item.label == runs[0].solver)
     return _Comparison(
         problem=runs[0].problem,
         solver=runs[0].solver,
@@ -145,13 +198,16 @@ def _compare(
         best_verdict=min((run.verdict for run in runs), key=VERDICTS.index),
         best_start=best.start if best else None,
         beats_reference=min(gaps, default=0.0) < -tolerance,
-        bound=(min if sense == "max" else max)(bounds, default=math.nan),
+        bound=bounding.bound if bounding else math.nan,
         median_iterations=_median(run.iterations for run in runs),
         variables=size.variables if size else None,
         constraints=size.constraints if size else None,
         kind=size.kind if size else "",
         local_optimum=tested.verdict if tested and best and tested.start == best.start else "",
         successes=len(optima) if manifest.success == "stationary" else hits,
+        bound_only=bound_only,
+        false_claim_violation=false_claim_violation(runs),
+        conflict=conflict,
     )
 
 
