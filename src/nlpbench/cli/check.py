@@ -9,16 +9,16 @@ from typer import Option
 
 def check(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
-    baseline: Annotated[Path, Option(metavar="CSV", help="The results to hold on to.")],
+    baseline: Annotated[Path, Option(metavar="CSV", help="The file of earlier results.")],
     update: Annotated[bool, Option("--update", help="Make this run the baseline.")] = False,
     junit: Annotated[Path | None, Option(metavar="FILE", help="Also write JUnit XML.")] = None,
     markdown: Annotated[Path | None, Option(metavar="FILE", help="Also write Markdown.")] = None,
     objective_tol: Annotated[
         float | None,
-        Option(metavar="GAP", help="How much worse an objective may be (the run's gap, 1e-5)."),
+        Option(metavar="GAP", help="How much worse an objective or a bound may be (1e-5)."),
     ] = None,
     significance: Annotated[
-        float | None, Option(metavar="P", help="Level of the tests on rates, all together (0.05).")
+        float | None, Option(metavar="P", help="Accepted risk of failing by luck alone (0.05).")
     ] = None,
     iterations_factor: Annotated[
         float | None, Option(metavar="F", help="Also fail on over F times the iterations.")

@@ -40,14 +40,22 @@ class Row:
     first_verdict: int
     settings: str
     versions: str
+    bound: float | None
+    violation_gain: float | None
+    false_claim_violation: float | None
+    variables: str
 
 
 FORMAT_VERSION = 1
 COLUMNS = ("format_version", *(field.name for field in fields(Row)))
 
 _CHOICES = {"sense": ("min", "max"), "best_verdict": VERDICTS}
-_SIGNED = ("best_objective", "reference")
-_OPTIONAL_TEXT = ("sense", "settings", "versions")
+_SIGNED = ("best_objective", "reference", "bound")
+_OPTIONAL_TEXT = ("sense", "settings", "versions", "variables")
+_OPTIONAL_COLUMNS = (
+    *("violation", "reference", "iterations", "seconds", "settings", "versions"),
+    *("bound", "violation_gain", "false_claim_violation", "variables"),
+)
 
 Key = tuple[str, str]
 Baseline = Mapping[Key, Row]
@@ -79,7 +87,7 @@ def read_baseline(path: Path) -> Baseline:
     records = [{fold(name): cell for name, cell in row.items()} for row in table.rows]
     for cells in records:
         _check_version(cells.get("format_version"))
-    present = set(map(fold, table.columns))
+    present = {*map(fold, table.columns), *_OPTIONAL_COLUMNS}
     if missing := [column for column in COLUMNS if column not in present]:
         raise InputError(f"{path} is not a whole baseline: it has no column '{missing[0]}'")
     baseline: dict[Key, Row] = {}
@@ -150,6 +158,8 @@ def _contradiction(row: Row) -> str | None:
         return "false_claims should be at most starts"
     if max(row.first_verdict, row.first_hit or 0) >= row.starts:
         return "first_hit and first_verdict should be less than starts"
+    if row.bound is not None and not row.sense:
+        return "a bound needs a sense"
     has_point = row.best_verdict in VERIFIED
     signs = {
         "best_objective": row.best_objective is not None,

@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,14 +11,16 @@ from nlpbench.errors import InputError, unknown_name
 from nlpbench.files.schema import checked
 from nlpbench.gate.baseline import Baseline, Key, Row, key_of, read_baseline
 from nlpbench.gate.chance import holm_threshold
-from nlpbench.gate.compare import Comparison
+from nlpbench.gate.compare import findings, wrong_bound
 from nlpbench.gate.findings import Check, CheckedRow, Finding
 from nlpbench.gate.junit import as_junit
 from nlpbench.gate.markdown import as_markdown
-from nlpbench.gate.measure import Measured, differences, measure
+from nlpbench.gate.measure import Measured, differences, false_claims_in_short, measure
+from nlpbench.gate.pair import Pair
+from nlpbench.gate.rates import chances
 from nlpbench.gate.update import previous_baseline, update_baseline, warn_of_idle_rows
 from nlpbench.results.folder import Results, load_results
-from nlpbench.results.rows import VERIFIED
+from nlpbench.results.rows import VERIFIED, Run
 
 PathText = str | os.PathLike[str]
 
@@ -50,7 +52,7 @@ def check(
     gate = _merged_rules(results, rules or {})
     now = _by_key(measure(results, gate))
     if not update:
-        _require_times(path, old, now)
+        _require_effort(path, old, now)
     rows = dict(_checked_rows(results, old, now, gate.significance))
     fault = _fault(results)
 
@@ -86,15 +88,20 @@ def _by_key(measured: Iterator[Measured]) -> dict[Key, Measured]:
     return found
 
 
-def _require_times(path: Path, old: Baseline, now: Mapping[Key, Measured]) -> None:
+def _require_effort(path: Path, old: Baseline, now: Mapping[Key, Measured]) -> None:
     """A gate that was asked for must not pass for want of something to compare with."""
+    has_iterations = any(row.iterations is not None for row in old.values())
     for key, row in old.items():
-        is_timed = key in now and now[key].row.seconds is not None
-        if is_timed and row.seconds is None and row.best_verdict != "none":
+        if key not in now or row.best_verdict == "none":
+            continue
+        new, name = now[key].row, f"{row.problem}, {row.solver}"
+        if new.seconds is not None and row.seconds is None:
             raise InputError(
-                f"{path} has no seconds for {row.problem}, {row.solver}; "
-                "update it with the gate on time switched on"
+                f"{path} has no seconds for {name}; update it with the gate on time switched on"
             )
+        is_counted = now[key].tolerances.iterations_factor and new.iterations is not None
+        if is_counted and not has_iterations:
+            raise InputError(f"{path} has no iterations for {name}; update it")
 
 
 def _fault(results: Results) -> str | None:
@@ -103,6 +110,11 @@ def _fault(results: Results) -> str | None:
         return f"the run is empty: it has none of its {planned} solves"
     if not results.complete:
         return f"the run is incomplete: it stopped with {len(runs)} of its {planned} solves"
+    # A bound is no answer, so it does not save a run in which every other solver failed.
+    bound_only = [solver.label for solver in results.manifest.solvers if solver.bound_only]
+    if len(bound_only) < len(results.manifest.solvers):
+        runs = runs[~runs["solver"].isin(bound_only)]
+        planned = len(runs)
     if not runs["status"].isin(_UNFINISHED).all():
         return None
     # A solver that stops itself at the limit may still hand back a point, even an optimal one.
@@ -117,9 +129,9 @@ def _checked_rows(
     results: Results, old: Baseline, now: Mapping[Key, Measured], significance: float
 ) -> Iterator[tuple[Key, CheckedRow]]:
     referee = results.manifest.tolerances
-    comparisons = {key: Comparison(old[key], now[key], referee) for key in old if key in now}
-    chances = [chance for comparison in comparisons.values() for chance in comparison.chances]
-    threshold = holm_threshold(chances, significance)
+    pairs = {key: Pair(old[key], now[key], referee) for key in old if key in now}
+    every_chance = [chance for pair in pairs.values() for chance in chances(pair)]
+    threshold = holm_threshold(every_chance, significance)
     for key in sorted({*old, *now}):
         if key not in now:
             lack = "missing" if results.complete else "missing or unfinished"
@@ -127,28 +139,37 @@ def _checked_rows(
             yield key, CheckedRow(old[key].problem, old[key].solver, (finding,))
             continue
         row = now[key].row
-        if key not in old:
-            finding = Finding("new", "row", "none", _in_short(row))
-            yield key, CheckedRow(row.problem, row.solver, (finding,))
-            continue
-        findings = tuple(comparisons[key].findings(threshold))
-        starts = [finding.start for finding in findings if finding.start is not None]
+        if key in old:
+            found, changes = tuple(findings(pairs[key], threshold)), _changes(pairs[key])
+        else:
+            new = Finding("new", "row", "none", _in_short(row, now[key].runs))
+            found, changes = (new, *wrong_bound(now[key])), ()
+        starts = [finding.start for finding in found if finding.start is not None]
         command = _command(results, row, starts[0]) if starts else None
-        yield key, CheckedRow(row.problem, row.solver, findings, _changes(old[key], row), command)
+        yield key, CheckedRow(row.problem, row.solver, found, changes, command)
 
 
-def _in_short(row: Row) -> str:
-    objective = "" if row.best_objective is None else f" at {row.best_objective:.12g}"
-    lies = f", false claims {row.false_claims}/{row.starts}" if row.false_claims else ""
-    return f"{row.best_verdict}{objective}{lies}" if row.verified else f"no verified point{lies}"
+def _in_short(row: Row, runs: Sequence[Run] = ()) -> str:
+    parts = []
+    if row.verified:
+        parts.append(f"{row.best_verdict} at {row.best_objective:.12g}")
+    elif row.bound is None:
+        parts.append("no verified point")
+    if row.bound is not None:
+        parts.append(f"bound {row.bound:.12g}")
+    if row.false_claims:
+        parts.append(f"false claims {false_claims_in_short(row, runs)}")
+    return ", ".join(parts)
 
 
-def _changes(old: Row, new: Row) -> tuple[str, ...]:
+def _changes(pair: Pair) -> tuple[str, ...]:
+    old, new = pair.old, pair.new
     before, after = (f"seed={row.seed}; starts={row.starts}" for row in (old, new))
     return (
         *differences(old.versions, new.versions),
         *differences(old.settings, new.settings),
         *differences(before, after),
+        *(["the order of the variables"] if pair.is_reordered else []),
     )
 
 

@@ -10,7 +10,7 @@ from nlpbench.files.output import printable
 Kind = Literal["regression", "improvement", "new", "note"]
 HEADINGS: dict[Kind, str] = {
     "new": "New rows",
-    "note": "Not counted",
+    "note": "Differences that do not fail",
     "improvement": "Improvements",
     "regression": "Regressions",
 }
@@ -130,7 +130,7 @@ def _sections(check: Check, *kinds: Kind) -> Iterator[str]:
             continue
         yield f"{HEADINGS[kind]}:"
         for row in rows:
-            if (first := row.findings[0]).what == "row":
+            if (first := of_kind(row, kind)[0]).what == "row":
                 state = first.new if kind == "new" else f"{first.old} -> {first.new}"
                 yield printable(f"  {row.problem}, {row.solver}: {state}")
             else:

@@ -33,7 +33,8 @@ def _table(rows: Sequence[CheckedRow], kind: Kind) -> Iterator[str]:
     for row in rows:
         names = [_code(name).replace("|", r"\|") for name in (row.problem, row.solver)]
         for finding in of_kind(row, kind):
-            yield _line([*names, finding.what, finding.old, finding.new, finding.tolerance])
+            cells = finding.what, finding.old, finding.new, finding.tolerance
+            yield _line([*names, *map(_text, cells)])  # they may name a solver or a constraint
 
 
 def _changes(rows: Sequence[CheckedRow]) -> Iterator[str]:

@@ -5,18 +5,21 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from statistics import median
 from typing import Any
 
 from nlpbench.core.settings import GateRules, GateTolerances
 from nlpbench.core.tolerances import Tolerances, gap_scale
+from nlpbench.errors import InputError
 from nlpbench.gate.baseline import Row
+from nlpbench.results.exactness import Rivals, tightest_bound
 from nlpbench.results.folder import Results
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
 from nlpbench.results.optima import gap
 from nlpbench.results.rows import VERDICTS, VERIFIED, Run
-from nlpbench.results.tables import best_run
+from nlpbench.results.tables import best_run, false_claim_violation
 
 _DIGITS = 12
 _PACKAGES = ("nlpbench", "python", "pyomo", "casadi", "numpy", "scipy")
@@ -33,6 +36,10 @@ class Measured:
     runs: Sequence[Run]
     """By start."""
     tolerances: GateTolerances
+    rivals: Rivals
+    """The points of all the solvers on this problem."""
+    is_installed: bool
+    """Whether the model comes from a package, and not from a file of the user's."""
 
 
 def measure(results: Results, rules: GateRules) -> Iterator[Measured]:
@@ -47,11 +54,14 @@ def measure(results: Results, rules: GateRules) -> Iterator[Measured]:
     for problem in manifest.problems:
         tolerances = rules.of_problem(problem.name)
         reference = references.get(problem.name)
+        everything = [run for item in manifest.solvers for run in grouped[problem.name, item.label]]
+        rivals = Rivals(everything, tolerances.objective or manifest.tolerances.gap)
+        variables = _variables(results, problem)
         for solver in manifest.solvers:
             runs = grouped[problem.name, solver.label]
             if len(runs) == manifest.starts_of(solver):
-                row = _row(runs, reference, tolerances, problem, solver, manifest)
-                yield Measured(row, runs, tolerances)
+                row = _row(runs, reference, variables, tolerances, problem, solver, manifest)
+                yield Measured(row, runs, tolerances, rivals, problem.source.kind == "installed")
 
 
 def rounded(objective: float) -> float:
@@ -69,16 +79,24 @@ def reaching(target: float, tolerance: float) -> Property:
     )
 
 
-def as_good_as(verdict: str) -> Property:
-    return lambda run: VERDICTS.index(run.verdict) <= VERDICTS.index(verdict)
+def false_claims_in_short(row: Row, runs: Sequence[Run] = ()) -> str:
+    """Their share and their size. Only the runs tell of those that violate nothing."""
+    sizes = [run.remark for run in runs if run.false_claim and run.verdict != "infeasible"][:1]
+    if row.false_claim_violation is not None:
+        sizes.insert(0, f"violation up to {row.false_claim_violation:g}")
+    return ", ".join(filter(None, [f"{row.false_claims}/{row.starts}", *sizes]))
+
+
+def entries(cell: str) -> dict[str, str]:
+    """The names and values in a cell of `settings`, `versions` or `variables`."""
+    return dict(item.partition("=")[::2] for item in cell.split(_SEPARATOR) if item)
 
 
 def differences(old: str, new: str) -> Iterator[str]:
-    """What changed between two cells of `settings` or of `versions`."""
-    before, after = (
-        dict(item.partition("=")[::2] for item in cell.split(_SEPARATOR) if item)
-        for cell in (old, new)
-    )
+    """What changed between two such cells. A baseline may lack the column."""
+    if not old:
+        return
+    before, after = entries(old), entries(new)
     for name in before | after:
         if before.get(name) != after.get(name):
             yield f"{name} {before.get(name, 'unset')} -> {after.get(name, 'unset')}"
@@ -87,6 +105,7 @@ def differences(old: str, new: str) -> Iterator[str]:
 def _row(
     runs: Sequence[Run],
     reference: float | None,
+    variables: str,
     tolerances: GateTolerances,
     problem: ProblemRecord,
     solver: SolverRecord,
@@ -100,12 +119,13 @@ def _row(
     best_judged = min(runs, key=lambda run: VERDICTS.index(run.verdict))
     iterations = _known([run.iterations for run in runs])
     seconds = _known([run.seconds for run in runs]) if tolerances.time_factor else []
+    bounding = tightest_bound(run for run in runs if math.isfinite(run.bound))
     return Row(
         problem=problem.name,
         solver=solver.label,
         sense=next((run.sense for run in runs if run.sense), ""),
         best_objective=best,
-        violation=float(f"{winner.violation:.2g}") if winner else None,
+        violation=_shortened(winner.violation, 2) if winner else None,
         reference=reference,
         best_verdict=best_judged.verdict,
         starts=len(runs),
@@ -115,14 +135,35 @@ def _row(
         false_claims=sum(run.false_claim for run in runs),
         iterations=median(iterations) if iterations else None,
         # The lower quartile, since a busy machine only ever adds time.
-        seconds=float(f"{seconds[len(seconds) // 4]:.3g}") if seconds else None,
+        seconds=_shortened(seconds[len(seconds) // 4], 3) if seconds else None,
         seed=manifest.seed,
         hit_tolerance=hit_tolerance,
         first_hit=hits[0].start if hits else None,
         first_verdict=best_judged.start,
         settings=_settings(solver, manifest),
         versions=_versions(problem, solver, manifest),
+        bound=rounded(bounding.bound) if bounding else None,
+        violation_gain=_shortened(winner.violation_gain, 3) if winner else None,
+        false_claim_violation=_shortened(false_claim_violation(runs), 2),
+        variables=variables,
     )
+
+
+def _shortened(value: float, digits: int) -> float | None:
+    return float(f"{value:.{digits}g}") if math.isfinite(value) else None
+
+
+def _variables(results: Results, problem: ProblemRecord) -> str:
+    """Digests of the variables' names and of their order, which any best point shows."""
+    with suppress(InputError):  # the gate needs nothing else from best_points.csv
+        for solver in results.manifest.solvers:
+            if point := results.best_point(problem.name, solver.label):
+                return _cell({"names": _digest(sorted(point)), "order": _digest([*point])})
+    return ""
+
+
+def _digest(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:6]
 
 
 def _known(values: Sequence[float | None]) -> list[float]:
@@ -141,10 +182,9 @@ def _settings(solver: SolverRecord, manifest: Manifest) -> str:
 
 
 def _versions(problem: ProblemRecord, solver: SolverRecord, manifest: Manifest) -> str:
-    model = json.dumps([problem.fingerprint, problem.params], sort_keys=True)
     own = {
         "solver": f"{solver.version} {solver.fingerprint[:6]}".strip(),
-        "model": hashlib.sha256(model.encode()).hexdigest()[:6],
+        "model": _digest([problem.fingerprint, problem.params]),
     }
     return _cell(own | {name: manifest.packages.get(name, "") for name in _PACKAGES})
 

@@ -23,7 +23,7 @@ _EXACT = (
     *("sense", "best_verdict", "starts", "hits", "stationary", "verified", "false_claims"),
     *("seed", "hit_tolerance", "first_hit", "first_verdict"),
 )
-_OPTIONAL = ("best_objective", "reference", "iterations", "seconds")
+_OPTIONAL = ("best_objective", "reference", "iterations", "seconds", "bound")
 _ITERATIONS_NOISE = 0.1
 
 
@@ -66,7 +66,11 @@ def update_baseline(
 
 def warn_of_idle_rows(rows: Iterable[Row]) -> None:
     """A model that failed to build would otherwise look as well guarded as the rest."""
-    idle = [f"{row.problem} with {row.solver}" for row in rows if row.best_verdict == "none"]
+    idle = [
+        f"{row.problem} with {row.solver}"
+        for row in rows
+        if row.best_verdict == "none" and row.bound is None
+    ]
     if idle:
         named = some_of(idle)
         note = f"the baseline guards no answer for {named}: no start gave a point (see runs.csv)"
@@ -76,6 +80,8 @@ def warn_of_idle_rows(rows: Iterable[Row]) -> None:
 def _equivalent(old: Row, new: Row) -> bool:
     """For rows without findings, whose objectives and times are thus within their tolerances."""
     if any(getattr(old, name) != getattr(new, name) for name in _EXACT):
+        return False
+    if old.variables and new.variables and old.variables != new.variables:
         return False
     if any((getattr(old, name) is None) != (getattr(new, name) is None) for name in _OPTIONAL):
         return False

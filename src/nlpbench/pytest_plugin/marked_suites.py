@@ -15,7 +15,7 @@ from filelock import FileLock
 import nlpbench
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.gate.baseline import Key, key_of, read_baseline
-from nlpbench.gate.findings import Check, conclusion, remarks, row_text
+from nlpbench.gate.findings import Check, conclusion, of_kind, remarks, row_text
 from nlpbench.gate.update import previous_baseline
 
 
@@ -115,5 +115,7 @@ class RowTest:
             pytest.fail(conclusion(check), pytrace=False)
         worse = () if check.update else (row for row in check.rows if not row.passed)
         for row in worse:
-            if key_of(row.problem, row.solver) == (self.problem, self.solver):
+            # A new row has no test of its own yet, and can still fail by a wrong bound.
+            is_new = bool(of_kind(row, "new"))
+            if is_new or key_of(row.problem, row.solver) == (self.problem, self.solver):
                 pytest.fail(row_text(row), pytrace=False)

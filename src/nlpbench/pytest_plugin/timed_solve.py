@@ -60,15 +60,14 @@ def timed_solve(
         nlp = opened.compile(problem.params)
     chosen = suite.solvers[0] if suite.solvers else parse_solver("ipopt", folder)
     setup = examine.set_up_solver(chosen)
-    solve = load_solver(setup.source)[0].prepare(
-        nlp, Settings(setup.options_for(start), settings.time_limit)
-    )
+    loaded = load_solver(setup.source)[0]
+    solve = loaded.prepare(nlp, Settings(setup.options_for(start), settings.time_limit))
     point = Starts(nlp, settings.seed, opened.model.sampler)[start]
 
     claim = benchmark(lambda: solve(point.copy()))
 
     referee = Referee(nlp, settings.tolerances)
-    judgement = referee.judge(claim)
+    judgement = referee.judge(claim, bound_only=loaded.bound_only)
     if reference is None:
         published = problem.reference
         reference = published.value if published else _analytic_value(opened.model, nlp, referee)
@@ -80,6 +79,8 @@ def timed_solve(
         "status": claim.status,
         "false_claim": judgement.false_claim,
         "iterations": claim.iterations,
+        "violation": None if math.isnan(judgement.violation) else judgement.violation,
+        "remark": judgement.remark,
     }
     benchmark.extra_info.update(facts)
     return facts
