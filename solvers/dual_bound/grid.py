@@ -19,7 +19,7 @@ _UNIT = 2.0**-40
 
 @dataclass(frozen=True)
 class Rewards:
-    """What moves between the nodes of the grid earn, in whole units, never less than they should."""
+    """What each move between nodes of the grid earns, rounded up to whole units."""
 
     unit: float
     task: Integers

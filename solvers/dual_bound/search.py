@@ -5,6 +5,7 @@ import time
 from bisect import bisect
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
@@ -36,6 +37,8 @@ class Bound:
 def upper_bound(p: Instance, cells: int = DEFAULT_CELLS, time_limit: float = math.inf) -> Bound:
     """Prove a bound on the objective. More `cells` take longer, and give a tighter one."""
     check_cells(cells)
+    if p.x_min == p.x_max < 1:
+        return Bound(0.0, 0, timed_out=False)  # Any work would cross x_max.
     deadline = time.monotonic() + time_limit
     mean_task = math.nextafter(most_work(p) / p.tasks, math.inf)
     value = p.tasks * math.nextafter(value_and_slope(p, mean_task)[0], math.inf)
@@ -49,6 +52,12 @@ def upper_bound(p: Instance, cells: int = DEFAULT_CELLS, time_limit: float = mat
         except FloatingPointError:
             pass  # The scales are too extreme for the grid. The bounds so far stand.
     return Bound(value * (1 + _MARGIN), prices, timed_out)
+
+
+def relative_gap(bound: float, objective: float) -> float:
+    """The most by which any schedule can beat this objective, rounded up to two digits."""
+    gap = (bound - objective) / (objective or 1.0)
+    return float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(gap))
 
 
 def check_cells(cells: int) -> None:
@@ -96,7 +105,7 @@ def _priced_bounds(p: Instance, mean_task: float, cells: int, deadline: float) -
 
 
 def _price_for(p: Instance, length: float) -> float:
-    """The price at which a task of this length, from a rest up to x_max, gains nothing by growing."""
+    """The price at which this is the best length for a task that goes from x_max back to it."""
     start = p.x_max - (1 - p.x_max) * math.expm1(p.alpha * length)
     return float(value_and_slope(p, length)[1]) * start
 
