@@ -48,7 +48,7 @@ def examine(instance: Instance, schedule: Schedule | None, structured: float) ->
     shortfall = 0.0 if math.isnan(structured) else structured - feasible
     seen = Observation(instance, *schedule, doubt=10 * shortfall)
     if shortfall > _SHORTFALL * structured:
-        # The claims are about optimal schedules, so this one can neither bear them out nor refute.
+        # The claims are about optimal schedules, so this one can neither confirm nor refute them.
         remark = "IPOPT's best schedule falls short of the optimum"
     else:
         remark = "the objective is too flat to fix the schedule" if seen.flat else ""
@@ -58,7 +58,7 @@ def examine(instance: Instance, schedule: Schedule | None, structured: float) ->
 
 
 def _unbeaten(structured: float, as_found: float, feasible: float) -> Reading:
-    """A lead that IPOPT owes to the referee's tolerance is no counterexample."""
+    """Whether IPOPT fails to beat the policy. Beating it by overstepping a limit does not count."""
     if math.isnan(structured):
         return Reading(Truth.YES, Truth.NO, "the structured solver has no verified schedule")
     if feasible > structured * (1 + _ROUNDING):

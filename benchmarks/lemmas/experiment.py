@@ -1,4 +1,4 @@
-"""Solving each instance both ways, and handing IPOPT's schedule to the claims."""
+"""The study: solve and bound each instance, and test the claims on IPOPT's schedule."""
 
 import os
 import shutil
@@ -23,7 +23,7 @@ from nlpbench.suites.suite import MOST_PROBLEMS
 
 DEFAULT_SAMPLES = 200
 
-_ANALYTIC, _NUMERIC = "structured", "ipopt-thorough"
+_ANALYTIC, _NUMERIC, _BOUND = "structured", "ipopt-thorough", "dual-bound"
 _RUN_FOLDER = "run"
 
 
@@ -52,7 +52,7 @@ def check_lemmas(
         results = run(
             HUMAN_CHANNEL.name,
             instances=instances or _sampled(scratch, samples or DEFAULT_SAMPLES, seed),
-            solvers=[_ANALYTIC, _NUMERIC],
+            solvers=[_ANALYTIC, _NUMERIC, _BOUND],
             starts=starts,
             seed=seed,
             jobs=jobs,
@@ -93,10 +93,14 @@ def _sampled(scratch: Path, count: int, seed: int) -> Path:
 
 
 def _cases(results: Results) -> Iterator[Case]:
-    analytic = results.comparison[results.comparison["solver"] == _ANALYTIC]
-    verified = dict(zip(analytic["problem"], analytic["best_objective"], strict=True))
+    def column(solver: str, name: str) -> dict[str, float]:
+        rows = results.comparison[results.comparison["solver"] == solver]
+        return dict(zip(rows["problem"], map(float, rows[name]), strict=True))
+
+    verified, bounds = column(_ANALYTIC, "best_objective"), column(_BOUND, "bound")
     for problem in results.manifest.problems:
-        instance, structured = Instance(**problem.params), float(verified[problem.name])
+        instance, structured = Instance(**problem.params), verified[problem.name]
         point = results.best_point(problem.name, _NUMERIC)
         schedule = None if point is None else work_and_rest(point, instance.tasks)
-        yield Case(problem.name, instance, structured, examine(instance, schedule, structured))
+        examination = examine(instance, schedule, structured)
+        yield Case(problem.name, instance, structured, examination, bounds[problem.name])

@@ -12,9 +12,9 @@ ZERO = 1e-6
 """Up to this, a relative size counts as zero. It is the same for every instance."""
 
 _FINEST_RESOLUTION = 1e-4
-# A hundred times the barrier at which ipopt-thorough stops.
+# A hundred times the last barrier weight of ipopt-thorough, which is about its objective's error.
 _LEAST_DOUBT = 1e-9
-# Where a task's length is less sure than this, even the side of a near-zero is in doubt.
+# If lengths are less exact than this share of a task, a short rest cannot be told from none.
 _COARSEST_RESOLUTION = 0.1
 
 

@@ -1,10 +1,12 @@
 """The tables and the verdict of a study."""
 
+import math
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median_high
 from typing import NamedTuple
 
 import pandas as pd
@@ -13,6 +15,7 @@ from nlpbench.benchmarks.lemmas.examination import CLAIMS, Examination
 from nlpbench.files.output import write_text
 from nlpbench.models.human_channel.instance import Instance
 from nlpbench.results.tables import write_table
+from nlpbench.solvers.dual_bound.search import relative_gap
 from nlpbench.solvers.structured import optimal_policy
 
 FILES = LEMMAS_FILE, INSTANCES_FILE, VERDICT_FILE = "lemmas.csv", "by_instance.csv", "verdict.txt"
@@ -26,6 +29,16 @@ class Case(NamedTuple):
     instance: Instance
     structured: float
     examination: Examination
+    bound: float
+    """What no schedule can exceed, proven with no lemma. It is NaN if dual-bound failed."""
+
+    @property
+    def bound_gap(self) -> float:
+        return relative_gap(self.bound, self.structured)
+
+    @property
+    def beats_bound(self) -> bool:
+        return self.structured > self.bound or self.examination.ipopt > self.bound
 
 
 class _Tally(NamedTuple):
@@ -51,12 +64,13 @@ class Findings:
 
 def write_findings(folder: Path, cases: Sequence[Case]) -> Findings:
     tallies = [_tally(claim, cases) for claim in CLAIMS]
+    refuted = any(tally.fails for tally in tallies if tally.claim != _MISPRINTED)
     findings = Findings(
         folder,
         lemmas=pd.DataFrame(tallies),
         by_instance=pd.DataFrame(map(_instance_row, cases)).astype({"ipopt_m": "Int64"}),
         verdict=_verdict(tallies, cases),
-        passed=not any(tally.fails for tally in tallies if tally.claim != _MISPRINTED),
+        passed=not refuted and not any(case.beats_bound for case in cases),
     )
     write_table(folder / INSTANCES_FILE, findings.by_instance)
     write_table(folder / LEMMAS_FILE, findings.lemmas)
@@ -91,6 +105,8 @@ def _instance_row(case: Case) -> dict[str, object]:
         "resolution": float(f"{seen.resolution:.2g}"),
         **{claim: reading.outcome or "" for claim, reading in seen.readings.items()},
         "remark": seen.remark,
+        "bound": case.bound,
+        "bound_gap": case.bound_gap,
     }
 
 
@@ -106,8 +122,28 @@ def _verdict(tallies: Sequence[_Tally], cases: Sequence[Case]) -> str:
         f"Not tested, for want of a clear instance: {', '.join(untested)}." if untested else "",
         f"Undecided: {undecided} of {_counted(tests, 'test')} ({undecided / tests:.1%})."
         + "".join(f" On {_counted(n, 'instance')}, {remark}." for remark, n in remarks.items()),
+        _proof(cases),
     ]
     return "\n\n".join(textwrap.fill(text, _WIDTH) for text in paragraphs if text)
+
+
+def _proof(cases: Sequence[Case]) -> str:
+    if beaten := [case.name for case in cases if case.beats_bound]:
+        return (
+            f"The bound FAILS: a feasible schedule exceeds it on "
+            f"{_counted(len(beaten), 'instance')}, such as {beaten[0]}."
+        )
+    gaps = [gap for case in cases if math.isfinite(gap := case.bound_gap)]
+    if not gaps:
+        return "No instance has both a bound and a verified policy to compare with it."
+    which = _counted(len(cases), "instance")
+    if len(gaps) < len(cases):
+        which = f"{len(gaps)} of the {which}"
+    typical = f" The median of these limits is {median_high(gaps):.1e}." if len(gaps) > 2 else ""
+    return (
+        f"Proven with no lemma on {which}: no schedule of any shape beats the policy by more "
+        f"than {max(gaps):.1e} (relative).{typical}"
+    )
 
 
 def _refutation(tally: _Tally) -> str:

@@ -93,7 +93,7 @@ class _Search:
         return self.first_best(list(self.candidates()))
 
     def first_best(self, plans: list[_Plan]) -> _Plan:
-        """The first plan that ties with the best, up to the rounding of lengths and of u."""
+        """The first plan whose objective equals the best one's, up to floating-point error."""
         u = self.utility
         merits = [self.total(u.merit, plan) for plan in plans]
         top = max(merits)

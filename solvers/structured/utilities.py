@@ -13,7 +13,7 @@ Curve = Callable[[float], float]
 _DIFFERENCE_STEP = 1e-5
 _EVEN_PROBES = 256
 _HALVING_PROBES = 20
-# How far rounding may move a user's value: relative to it, and outright, as in log(1 + t).
+# The rounding error allowed in a user's utility. The absolute part is for forms like log(1 + t).
 _RELATIVE_NOISE, _ABSOLUTE_NOISE = 1e-12, 1e-15
 
 
@@ -22,7 +22,7 @@ class Utility:
     value: Curve
     slope: Curve
     merit: Curve
-    """The value less a constant, chosen so that rounding hides as few differences as possible."""
+    """The value less a constant, for comparing plans. Near a ceiling of u, it keeps more digits."""
 
 
 def named_utility(instance: Instance, typical: float = 0.0) -> Utility:

@@ -26,9 +26,10 @@ def lemmas(
         bool, typer.Option("--overwrite", help="Replace the results in --out.")
     ] = False,
 ) -> None:
-    """Test the human-channel paper's lemmas on IPOPT's schedules.
+    """Test the human-channel paper's lemmas on IPOPT's schedules, and bound its policy.
 
-    Exits 1 if a claim fails, other than the printed clause of Lemma 5 for N < 2m.
+    Exits 1 if a claim fails, other than the printed clause of Lemma 5 for N < 2m,
+    or if a feasible schedule exceeds the bound.
     """
     from nlpbench.benchmarks.lemmas import check_lemmas
     from nlpbench.cli.terminal import print_table

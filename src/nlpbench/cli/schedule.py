@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from nlpbench.models.human_channel.instance import Instance
     from nlpbench.solvers.structured import Policy
 
 _FIELDS = ("objective", "regime", "m", "t1", "t2", "r1", "r2")
@@ -41,9 +42,19 @@ def schedule(
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the timetable, a row for each task.")
     ] = None,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Prove a bound on every schedule, with no lemma.")
+    ] = False,
+    cells: Annotated[
+        int | None,
+        typer.Option(
+            help="The grid of --certify: more is slower and tighter.", show_default="1024"
+        ),
+    ] = None,
 ) -> None:
     """Find the optimal work and rest policy for one human-channel problem."""
     from nlpbench.errors import InputError
+    from nlpbench.models.human_channel.instance import Instance
     from nlpbench.solvers.structured import optimal_policy
 
     policy = optimal_policy(
@@ -53,15 +64,29 @@ def schedule(
         raise InputError(f"--plot {plot}: the name should end in {', '.join(_PLOT_SUFFIXES)}")
     if csv is not None and tasks > _MOST_ROWS:
         raise InputError(f"--csv: a timetable has at most {_MOST_ROWS:,} rows, not {tasks:,}")
+    if cells is not None and not certify:
+        raise InputError("--cells sets the grid of --certify, which was not given")
+    proof = {}
+    if certify:
+        instance = Instance(tasks, horizon, x0, alpha, x_min, x_max, utility, a, b)
+        proof = _proof(instance, policy, cells)
     if csv is not None:
         csv.parent.mkdir(parents=True, exist_ok=True)
         policy.timetable().to_csv(csv, index=False, lineterminator="\n", compression=None)
     if plot is not None:
         _save_plot(policy, plot)
     if as_json:
-        typer.echo(json.dumps({name: getattr(policy, name) for name in _FIELDS}, indent=2))
+        typer.echo(json.dumps({name: getattr(policy, name) for name in _FIELDS} | proof, indent=2))
     else:
-        typer.echo("\n".join(f"{label:<11}{text}" for label, text in _lines(policy, tasks)))
+        for label, text in _lines(policy, tasks, proof):
+            typer.echo(f"{label:<11}{text}")
+
+
+def _proof(instance: "Instance", policy: "Policy", cells: int | None) -> dict[str, float]:
+    from nlpbench.solvers.dual_bound.search import DEFAULT_CELLS, relative_gap, upper_bound
+
+    bound = upper_bound(instance, DEFAULT_CELLS if cells is None else cells).value
+    return {"bound": bound, "bound_gap": relative_gap(bound, policy.objective)}
 
 
 def _save_plot(policy: "Policy", path: Path) -> None:
@@ -73,7 +98,7 @@ def _save_plot(policy: "Policy", path: Path) -> None:
     figure.savefig(path, dpi=150)
 
 
-def _lines(policy: "Policy", tasks: int) -> Iterator[tuple[str, str]]:
+def _lines(policy: "Policy", tasks: int, proof: dict[str, float]) -> Iterator[tuple[str, str]]:
     yield "regime", f"{policy.regime} ({_MEANINGS[policy.regime]})"
     yield "objective", f"{policy.objective:.12g}"
     if policy.m:
@@ -82,6 +107,10 @@ def _lines(policy: "Policy", tasks: int) -> Iterator[tuple[str, str]]:
         yield "phase 2", f"{_tasks(rested)} of t2 = {policy.t2:.6g}, from a rest up to x_max"
         later = f", then r2 = {policy.r2:.6g} each time" if rested > 1 else ""
         yield "rests", f"r1 = {policy.r1:.6g}{later}"
+    if proof:
+        yield "bound", f"{proof['bound']:.12g}"
+        margin = f"{proof['bound_gap']:.1e} (relative)"
+        yield "proven", f"no schedule of any shape beats this policy by more than {margin}"
 
 
 def _tasks(count: int) -> str:

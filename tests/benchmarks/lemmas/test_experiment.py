@@ -1,3 +1,4 @@
+import math
 from collections import Counter
 
 import pandas as pd
@@ -5,7 +6,10 @@ import pytest
 
 from nlpbench import InputError
 from nlpbench.benchmarks.lemmas import check_lemmas
+from nlpbench.benchmarks.lemmas.examination import examine
 from nlpbench.benchmarks.lemmas.samples import sample_instances
+from nlpbench.benchmarks.lemmas.verdict import Case, write_findings
+from nlpbench.models.human_channel.instance import Instance
 from nlpbench.solvers.structured import optimal_policy
 
 
@@ -37,7 +41,36 @@ def test_the_files_hold_the_findings(findings):
     assert list(lemmas) == ["claim", "applies", "holds", "fails", "undecided", "counterexample"]
     assert list(lemmas["applies"]) == list(by_instance[lemmas["claim"]].count())
     assert (findings.folder / "verdict.txt").read_text().strip() == findings.verdict
-    assert len(pd.read_csv(findings.folder / "run" / "runs.csv")) == 36 * (1 + 8)
+    assert len(pd.read_csv(findings.folder / "run" / "runs.csv")) == 36 * (1 + 8 + 1)
+
+
+def test_each_instance_has_a_bound_just_above_the_policy(findings):
+    table = pd.read_csv(findings.folder / "by_instance.csv")
+    assert list(table)[-3:] == ["remark", "bound", "bound_gap"]
+    gaps = table["bound"] / table["structured"] - 1
+    assert gaps.between(0, 1e-4).all()
+    assert (table["bound_gap"] / gaps).between(1 - 1e-6, 1.1).all()
+    sentence = (
+        f"no schedule of any shape beats the policy by more than {table['bound_gap'].max():.1e}"
+    )
+    assert f"on 36 instances: {sentence}" in " ".join(findings.verdict.split())
+
+
+@pytest.mark.parametrize(
+    ("bounds", "passed", "words"),
+    [
+        ((3.7, math.nan), True, "on 1 of the 2 instances: no schedule"),
+        ((math.nan,), True, "No instance has both"),
+        ((3.7, 3.6), False, "The bound FAILS"),
+    ],
+)
+def test_a_missing_or_beaten_bound_proves_nothing(tmp_path, bounds, passed, words):
+    instance, policy = Instance(3, 7.4, 0.7), optimal_policy(3, 7.4, 0.7)
+    seen = examine(instance, (policy.work(), policy.rest()), policy.objective)
+    cases = [Case("three", instance, policy.objective, seen, bound) for bound in bounds]
+    findings = write_findings(tmp_path, cases)
+    assert findings.passed == passed
+    assert words in " ".join(findings.verdict.split())
 
 
 def test_earlier_findings_are_kept_unless_replaced_by_new_ones(findings, tmp_path):

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 import typer
 
-from nlpbench.benchmarks.lemmas import study
+from nlpbench.benchmarks.lemmas import experiment
 from nlpbench.cli.lemmas import lemmas
 
 
@@ -22,8 +22,10 @@ def test_refuting_the_printed_clause_exits_0(cli, example_3, tmp_path):
 
 
 def test_a_policy_that_is_beaten_exits_1(example_3, write, monkeypatch, capsys):
-    examine = study.examine
-    monkeypatch.setattr(study, "examine", lambda p, found, best: examine(p, found, best - 1e-6))
+    examine = experiment.examine
+    monkeypatch.setattr(
+        experiment, "examine", lambda p, found, best: examine(p, found, best - 1e-6)
+    )
     stale = write("out/lemmas.csv", "stale")
     with pytest.raises(typer.Exit) as stopped:
         lemmas(instances=example_3, starts=2, jobs=1, out=stale.parent, overwrite=True)

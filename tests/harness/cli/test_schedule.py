@@ -4,6 +4,7 @@ import json
 import pandas as pd
 import pytest
 
+from nlpbench import InputError
 from nlpbench.cli.schedule import schedule
 from nlpbench.solvers.structured import optimal_policy
 
@@ -35,6 +36,24 @@ def test_the_text_names_the_regime_and_the_phases(capsys, args, labels):
     lines = capsys.readouterr().out.splitlines()
     assert [line[:11].strip() for line in lines] == ["regime", "objective", *labels]
     assert lines[0].split()[1] == optimal_policy(*args).regime
+
+
+def test_certify_adds_the_bound_and_its_distance(capsys):
+    schedule(3, 7.4, 0.7, certify=True, as_json=True)
+    fine = json.loads(capsys.readouterr().out)
+    assert list(fine)[-2:] == ["bound", "bound_gap"]
+    assert 0 < fine["bound"] / fine["objective"] - 1 <= fine["bound_gap"] < 1e-6
+    schedule(3, 7.4, 0.7, certify=True, cells=16)
+    *_, bound, proven = capsys.readouterr().out.splitlines()
+    gap = float(bound.removeprefix("bound")) / fine["objective"] - 1
+    assert 1e-5 < gap <= float(proven.split()[-2]) < 1.1 * gap
+
+
+@pytest.mark.parametrize(("certify", "cause"), [(False, "was not given"), (True, "from 1 to")])
+def test_bad_cells_write_nothing(tmp_path, certify, cause):
+    with pytest.raises(InputError, match=cause):
+        schedule(3, 7.4, 0.7, certify=certify, cells=0, csv=tmp_path / "t.csv")
+    assert not list(tmp_path.iterdir())
 
 
 def test_the_defaults_are_the_models():
