@@ -1,19 +1,17 @@
 """The folder beside report.html."""
 
-import re
+import csv
+import io
+import warnings
 from dataclasses import dataclass
+from itertools import chain, count
 from pathlib import Path
 
 import pandas as pd
 
-from nlpbench.files.output import write_text
-from nlpbench.results.layout import REPORT_FOLDER
-from nlpbench.results.tables import write_table
-
-_OWN_NAMES = re.compile(
-    r"(ranking|wide|optima|model-figures)\.csv|summary\.(md|tex)"
-    r"|((time|iteration|accuracy)-profile|hit-chance|model-\d+-[\w-]*)\.(csv|svg|pdf)"
-)
+from nlpbench.errors import InputWarning
+from nlpbench.files.output import csv_cell
+from nlpbench.results.layout import REPORT_FOLDER, OwnFiles
 
 
 @dataclass(frozen=True)
@@ -27,40 +25,65 @@ class Picture:
 
 
 class Assets:
-    """Notes what is written, so that the files of an earlier report can be told apart."""
+    """Replaces the files of an earlier report, and leaves the user's as they are."""
 
-    def __init__(self, parent: Path) -> None:
-        self.folder = parent / REPORT_FOLDER
-        self.folder.mkdir(parents=True, exist_ok=True)
-        self.names: set[str] = set()
+    def __init__(self, own: OwnFiles) -> None:
+        self._own = own
+        self.names: dict[str, str] = {}
+        """The name that each file got, by its usual name."""
 
     def add_text(self, name: str, text: str) -> None:
-        write_text(self._path(name), text)
+        self._add(name, text.encode())
 
     def add_table(self, name: str, table: pd.DataFrame) -> None:
-        write_table(self._path(name), table)
+        self._add(name, as_csv(table))
 
     def add_figure(self, stem: str, images: dict[str, bytes], table: pd.DataFrame) -> None:
         for suffix, content in images.items():
-            path = self._path(f"{stem}.{suffix}")
-            path.unlink(missing_ok=True)  # a link in a folder from elsewhere is not followed
-            path.write_bytes(content)
+            self._add(f"{stem}.{suffix}", content)
         if not table.empty:
             self.add_table(f"{stem}.csv", table)
 
+    def earlier(self, name: str) -> bytes | None:
+        """What an earlier report wrote for this name."""
+        found = _in_folder(self._available(name))
+        return (self._own.folder / found).read_bytes() if found in self._own else None
+
     def keep_figure(self, stem: str) -> bytes | None:
         """The SVG that an earlier report left, which then stays with its data."""
-        svg = self.folder / f"{stem}.svg"
-        if svg.is_symlink() or not svg.is_file():
-            return None
-        self.names |= {path.name for path in self.folder.glob(f"{stem}.*")}
-        return svg.read_bytes()
+        if (svg := self.earlier(f"{stem}.svg")) is not None:
+            names = (f"{stem}.{suffix}" for suffix in ("svg", "csv", "pdf"))
+            self.names |= {name: self._available(name) for name in names if self.earlier(name)}
+        return svg
 
     def remove_stale(self) -> None:
-        for path in self.folder.iterdir():
-            if _OWN_NAMES.fullmatch(path.name) and path.name not in self.names:
-                path.unlink()
+        current = set(map(_in_folder, self.names.values()))
+        self._own.remove(name for name in self._own.in_report() if name not in current)
 
-    def _path(self, name: str) -> Path:
-        self.names.add(name)
-        return self.folder / name
+    def _add(self, name: str, content: bytes) -> None:
+        self.names[name] = given = self._available(name)
+        if given != name:
+            warnings.warn(
+                f"{self._own.folder / _in_folder(name)} is left as it is, because nlpbench did "
+                f"not write it or it changed since; the report's own is {given}",
+                InputWarning,
+                stacklevel=1,
+            )
+        self._own.write(_in_folder(given), content)
+
+    def _available(self, name: str) -> str:
+        path = Path(name)
+        others = (f"{path.stem}.{number}{path.suffix}" for number in count(2))
+        return next(item for item in chain([name], others) if self._own.may_write(_in_folder(item)))
+
+
+def _in_folder(name: str) -> str:
+    return f"{REPORT_FOLDER}/{name}"
+
+
+def as_csv(table: pd.DataFrame) -> bytes:
+    cells = table.astype(object).where(table.notna(), None)
+    rows = [table.columns, *cells.itertuples(index=False, name=None)]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
+    return text.getvalue().encode()

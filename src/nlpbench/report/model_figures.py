@@ -1,11 +1,11 @@
 """The figures that models draw of their own problems, through their hooks."""
 
 import csv
+import io
 import re
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
@@ -15,10 +15,10 @@ from nlpbench.files.output import unescape
 from nlpbench.report.assets import Assets, Picture
 from nlpbench.report.study import Study
 from nlpbench.report.words import listed
+from nlpbench.results.layout import FIGURES_FILE
 
 MOST_FIGURES = 12
 
-_INDEX_FILE = "model-figures.csv"
 _LONGEST_NAME = 40
 
 
@@ -37,18 +37,15 @@ class Gallery:
     remarks: Sequence[str] = ()
 
 
-def _drawn_before(folder: Path) -> list[str]:
-    try:
-        with (folder / _INDEX_FILE).open(encoding="utf-8", newline="") as file:
-            return [unescape(row[0]) for row in list(csv.reader(file))[1:] if row]
-    except (OSError, ValueError, csv.Error):
-        return []
+def _drawn_before(assets: Assets) -> list[str]:
+    text = (assets.earlier(FIGURES_FILE) or b"").decode(errors="replace")
+    return [unescape(row[0]) for row in list(csv.reader(io.StringIO(text)))[1:] if row]
 
 
 def draw_gallery(study: Study, hooks: Hooks, assets: Assets, formats: Sequence[str]) -> Gallery:
     """A figure whose hook is out of reach is kept from the earlier report."""
     verified = study.pairs["problem"][study.pairs["verified"] > 0].unique()
-    with_figure = {*hooks.problems, *_drawn_before(assets.folder)}
+    with_figure = {*hooks.problems, *_drawn_before(assets)}
     candidates = [name for name in verified if name in with_figure]
     if not candidates:
         return Gallery()
@@ -69,9 +66,9 @@ def draw_gallery(study: Study, hooks: Hooks, assets: Assets, formats: Sequence[s
             lacking.append(problem.name)
         else:
             pictures.append(Picture(problem.name, _caption(study, problem.name), stem, svg))
-    files = {picture.title: f"{picture.stem}.svg" for picture in pictures}
+    files = {picture.title: assets.names[f"{picture.stem}.svg"] for picture in pictures}
     index = pd.DataFrame({"problem": candidates, "file": map(files.get, candidates)})
-    assets.add_table(_INDEX_FILE, index)
+    assets.add_table(FIGURES_FILE, index)
     remarks = [f"The model could not draw {listed(lacking)}."] if lacking else []
     if len(chosen) < len(candidates):
         remarks.append(

@@ -7,12 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from nlpbench.errors import InputError
+from nlpbench.report.assets import as_csv
 from nlpbench.report.merge import Merger, merge
 from nlpbench.report.model_figures import Hooks
 from nlpbench.report.write import write_study
 from nlpbench.results.folder import Results, load_results
-from nlpbench.results.layout import COMPARISON_FILE, MANIFEST_FILE, RUNS_FILE
-from nlpbench.results.tables import write_table
+from nlpbench.results.layout import COMPARISON_FILE, MANIFEST_FILE, REPORT_FILE, RUNS_FILE, OwnFiles
 
 Folder = Results | str | os.PathLike[str]
 
@@ -46,8 +46,10 @@ def _write(merger: Merger, out: Path, pdf: bool) -> None:
         raise InputError(f"{out} is a file, not a folder")
     if (out / MANIFEST_FILE).exists() or (out / RUNS_FILE).exists():
         raise InputError(f"{out} holds the results of a run; give the comparison its own folder")
+    own = OwnFiles(out)
+    own.require([COMPARISON_FILE, REPORT_FILE])
+    own.write(COMPARISON_FILE, as_csv(_table(merger)))
     write_study(merger.study, out, Hooks(), pdf)
-    write_table(out / COMPARISON_FILE, _table(merger))
 
 
 def _table(merger: Merger) -> pd.DataFrame:

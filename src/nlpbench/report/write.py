@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from nlpbench.files.output import write_text
 from nlpbench.report import details
 from nlpbench.report.answer import Finding, cautions, findings, notices
 from nlpbench.report.assets import Assets, Picture
@@ -14,11 +13,13 @@ from nlpbench.report.model_figures import Hooks, draw_gallery
 from nlpbench.report.page import render_page
 from nlpbench.report.ranking import Summary, ranking_table, summary_of
 from nlpbench.report.study import Study
-from nlpbench.results.layout import REPORT_FILE
+from nlpbench.results.layout import REPORT_FILE, OwnFiles
 
 
 def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
-    assets = Assets(folder)
+    own = OwnFiles(folder)
+    own.require([REPORT_FILE])
+    assets = Assets(own)
     formats = ("svg", "pdf") if pdf else ("svg",)
     runs = study.results.runs
     shares = optimum_shares(runs, study.manifest.tolerances.gap)
@@ -42,7 +43,7 @@ def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
         endings=details.other_endings(runs),
         files=assets.names,
     )
-    write_text(folder / REPORT_FILE, page)
+    own.write(REPORT_FILE, page.encode())
     assets.remove_stale()
     return folder / REPORT_FILE
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from nlpbench.errors import InputError
-from nlpbench.results.layout import clear, holds_results, locked
+from nlpbench.results.layout import OwnFiles, clear, holds_results, locked, require_room
 from nlpbench.results.manifest import Manifest, read_manifest
 
 _DEFAULT_PARENT = Path("results", "runs")
@@ -35,7 +35,7 @@ class Destination:
         """The manifest of the run that is being resumed."""
         self._is_default, self._resume, self._overwrite = out is None, resume, overwrite
         self._lock = ExitStack()
-        self._locked = False
+        self._locked = self._claimed = False
 
     def __enter__(self) -> Self:
         if not self._is_default and self.folder.exists():
@@ -47,7 +47,9 @@ class Destination:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._lock.close()
+        with self._lock, suppress(OSError):  # a full disk has been reported already
+            if self._claimed:
+                OwnFiles(self.folder).note_tables()
 
     def claim(self) -> Path:
         """Make the folder ready for rows."""
@@ -56,19 +58,20 @@ class Destination:
         if not self._locked:
             self._acquire(may_resume=False)
         clear(self.folder, keep_rows=self.earlier is not None)
+        self._claimed = True
         return self.folder
 
     def _acquire(self, may_resume: bool) -> None:
         self._lock.enter_context(locked(self.folder))
         self._locked = True
-        if self._overwrite or not holds_results(self.folder):
-            return
-        if not may_resume:
+        if may_resume and holds_results(self.folder):
+            self.earlier = read_manifest(self.folder)
+        require_room(self.folder)
+        if not (may_resume or self._overwrite) and holds_results(self.folder):
             raise InputError(
                 f"{self.folder} already holds results; add --resume to continue them or "
                 "--overwrite to replace them"
             )
-        self.earlier = read_manifest(self.folder)
 
 
 def _default_folder(target: object) -> Path:

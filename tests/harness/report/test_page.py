@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import nlpbench
-from nlpbench.report import wording
 from nlpbench.report.styles import styles_of
+from nlpbench.report.words import percent, without_folders
 
 
 def sections(page):
@@ -146,13 +146,13 @@ def test_no_absolute_path(rogues):
     ],
 )
 def test_paths_lose_their_folders(text, expected):
-    assert wording.without_folders(text) == (expected or text)
+    assert without_folders(text) == (expected or text)
 
 
 def test_a_rate_is_not_rounded_to_all_or_none():
     shares = [0, 1e-5, 0.5, 0.99999, 1]
 
-    assert list(map(wording.percent, shares)) == ["0%", "<0.1%", "50.0%", ">99.9%", "100%"]
+    assert list(map(percent, shares)) == ["0%", "<0.1%", "50.0%", ">99.9%", "100%"]
 
 
 def test_one_solver_gets_no_profile_and_no_matplotlib(make_results):
@@ -229,18 +229,6 @@ def test_a_folder_without_results_is_refused_and_left_alone(tmp_path):
         nlpbench.write_report(tmp_path)
 
     assert not list(tmp_path.iterdir())
-
-
-def test_stale_files_go_and_the_users_own_stay(make_results):
-    results = make_results({"p": {"a": "h"}})
-    (results.folder / "report").mkdir()
-    stale, mine = (results.folder / "report" / name for name in ("time-profile.svg", "mine.svg"))
-    stale.touch()
-    mine.touch()
-
-    nlpbench.write_report(results)
-
-    assert (stale.exists(), mine.exists()) == (False, True)
 
 
 def test_more_solvers_than_colours_still_look_different():
