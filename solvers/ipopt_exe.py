@@ -11,7 +11,8 @@ from pathlib import Path
 from nlpbench.core.solver import Solver
 from nlpbench.errors import InputError
 from nlpbench.solvers.ampl.executable import Executable
-from nlpbench.solvers.ampl.identity import absolute, runnable
+from nlpbench.solvers.ampl.identity import absolute, listed_keywords, runnable
+from nlpbench.solvers.ampl.program import idaes_folder
 
 _SETTING = "NLPBENCH_IPOPT"
 
@@ -23,7 +24,8 @@ def find_ipopt() -> Path:
         except InputError as error:
             raise InputError(f"{_SETTING}: {error}") from None
     # Beside Python is where conda puts it, in an environment that may not be activated.
-    for folder in (None, Path(sys.executable).parent, _idaes_data() / "bin"):
+    beside = Path(sys.executable).parent
+    for folder in (None, beside, beside / "Library" / "bin", idaes_folder()):
         if found := shutil.which("ipopt", path=folder):
             return Path(found).absolute()
     raise InputError(
@@ -32,17 +34,15 @@ def find_ipopt() -> Path:
     )
 
 
-def _idaes_data() -> Path:
-    if folder := os.environ.get("IDAES_DATA"):
-        return Path(folder)
-    if os.name == "nt":
-        return Path(os.environ.get("LOCALAPPDATA", ""), "idaes")
-    return Path.home() / ".idaes"
+def _time_option(path: Path) -> str:
+    # IPOPT has max_wall_time from 3.14 on. On a busy machine, a limit on CPU time comes too late.
+    return "max_wall_time" if "max_wall_time" in listed_keywords(path) else "max_cpu_time"
 
 
 def _solver(find: Callable[[], Path]) -> Solver:
-    # IPOPT has max_wall_time only from 3.14 on.
-    executable = Executable(find, program="ipopt", time_option="max_cpu_time", like_ipopt=True)
+    executable = Executable(
+        find, program="ipopt", time_option=_time_option, like_ipopt=True, keywords=listed_keywords
+    )
     return executable.as_solver("ipopt-exe", "The ipopt executable from conda or IDAES")
 
 

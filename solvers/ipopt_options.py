@@ -2,13 +2,15 @@
 
 import re
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from nlpbench.core.solver import Options
 from nlpbench.errors import InputError, unknown_name
-from nlpbench.solvers.casadi_plugin import Trial, try_options
+from nlpbench.solvers.casadi_plugin import try_options
+from nlpbench.solvers.ipopt_log import complaint
 from nlpbench.solvers.options import as_type, yes_or_no
+from nlpbench.solvers.options_file import FILE_OPTION, options_in_file, without_file
+from nlpbench.solvers.scaling import asks_for_scaling
 
 BASE_OPTIONS = {
     "sb": "yes",
@@ -22,13 +24,15 @@ _KINDS = {"real": float, "integer": int, "string": str}
 
 
 def typed_options(options: Options) -> dict[str, Any]:
-    return {name: _typed(name, value) for name, value in options.items()}
+    """The options with those of their file, which IPOPT would not let override CasADi's."""
+    merged = options_in_file(options) | without_file(options)
+    return {name: _typed(name, value) for name, value in merged.items()}
 
 
 def check_options(options: Options) -> None:
     typed = typed_options(options)
-    if (file := typed.get("option_file_name")) and not Path(file).is_file():
-        raise InputError(f"option option_file_name: there is no file {file}")
+    if asks_for_scaling(typed):
+        typed["nlp_scaling_method"] = "none"  # the adapter scales the problem itself
     if not typed or not _refusal(typed):
         return
     # All together first, since one option may need another, as linear_solver needs hsllib.
@@ -37,9 +41,10 @@ def check_options(options: Options) -> None:
         accepted[name] = value
         if not (cause := _refusal(accepted)):
             continue
+        place = "" if name in options else f"{options[FILE_OPTION]}: "
         if "No such IPOPT option" in cause:
-            raise InputError(unknown_name("IPOPT option", name, _kinds()))
-        raise InputError(f"IPOPT refuses {name}={value}: {cause}")
+            raise InputError(place + unknown_name("IPOPT option", name, _kinds()))
+        raise InputError(f"{place}IPOPT refuses {name}={value}: {cause}")
 
 
 def _typed(name: str, value: object) -> Any:
@@ -68,15 +73,5 @@ def _refusal(options: Options) -> str:
     level = options.get("print_level") or 1
     trial = try_options("ipopt", {**BASE_OPTIONS, **options, "print_level": level})
     if trial.error or trial.stats["return_status"] in ("Invalid_Option", "Unrecoverable_Exception"):
-        return _cause(trial)
+        return complaint(trial.output) or trial.error or "the option is not valid in this build"
     return ""
-
-
-def _cause(trial: Trial) -> str:
-    if choices := re.findall(r"^\t(\S+) \(", trial.output, re.MULTILINE):
-        return f"choose from {', '.join(choices)}"
-    if valid := re.search(r"^(\S+ <=?) \(.*\) (<=? \S+)$", trial.output, re.MULTILINE):
-        return f"the valid range is {valid[1]} value {valid[2]}"
-    if said := re.search(r"(?:Exception message: |^(?=Error))(.+)", trial.output, re.MULTILINE):
-        return said[1]
-    return trial.error or "the option is not valid in this build"

@@ -42,7 +42,7 @@ def _option_names(path: Path) -> list[str]:
 _EXECUTABLE = Executable(
     find_pounce,
     program="pounce",
-    time_option="max_wall_time",
+    time_option=lambda _path: "max_wall_time",
     like_ipopt=True,
     option_names=_option_names,
 )

@@ -14,6 +14,7 @@ from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver, Status
 from nlpbench.errors import InputError, UnsupportedError, unknown_name
 from nlpbench.solvers.ampl.program import scratch_folder
 from nlpbench.solvers.crossed_limits import unless_limits_cross
+from nlpbench.solvers.iterates import iterate_reporter
 from nlpbench.solvers.options import as_type
 
 if TYPE_CHECKING:
@@ -43,10 +44,9 @@ def _prepare(nlp: Nlp, settings: Settings) -> Solve:
     from nlpbench.solvers.ampl.nl_file import nl_file  # Pyomo's writer is slow to import
     from nlpbench.solvers.scip_functions import in_scip_terms
 
-    problem = nl_file(nlp, in_scip_terms)
+    problem, report = nl_file(nlp, in_scip_terms), iterate_reporter(nlp, settings)
 
-    def solve(_start: Vector) -> Claim:
-        deadline = time.perf_counter() + settings.time_limit
+    def optimized(deadline: float, *, keep_objective: bool = True) -> Claim:
         model = _model(settings.options, log=settings.log)
         with scratch_folder() as folder:
             problem.write(folder / "stub.nl")
@@ -54,6 +54,8 @@ def _prepare(nlp: Nlp, settings: Settings) -> Solve:
                 model.readProblem(str(folder / "stub.nl"))
             except OSError:
                 raise UnsupportedError("SCIP cannot read the problem's .nl form") from None
+        if not keep_objective:
+            model.setObjective(0.0)
         remaining = max(0.0, deadline - time.perf_counter())
         model.setParam("limits/time", min(model.getParam("limits/time"), remaining))
         try:
@@ -62,28 +64,55 @@ def _prepare(nlp: Nlp, settings: Settings) -> Solve:
             raise
         except Exception as error:  # PySCIPOpt has no class of its own for numerical failures
             return replace(_claim(model, problem), status="error", message=str(error), bound=None)
+        if report:
+            for solution in _incumbents(model):
+                report(_point(model, solution, problem))
         return _claim(model, problem)
+
+    def solve(_start: Vector) -> Claim:
+        deadline = time.perf_counter() + settings.time_limit
+        claim = optimized(deadline)
+        if claim.message != "inforunbd":
+            return claim
+        # Presolving found that it is infeasible or unbounded. Any feasible point tells which.
+        search = optimized(deadline, keep_objective=False)
+        return replace(
+            search,
+            status="unbounded" if search.status == "converged" else search.status,
+            message=f"inforunbd, then {search.message} without the objective",
+            iterations=(claim.iterations or 0) + (search.iterations or 0),
+            bound=None,
+        )
 
     return solve
 
 
 def _claim(model: Any, problem: NlFile) -> Claim:
     """It has no cost: SCIP's is that of an extra variable, which only bounds the objective."""
-    nlp, ending = problem.nlp, model.getStatus()
-    x = None
-    if model.getNSols():
-        best = model.getBestSol()
-        values = {variable.name: best[variable] for variable in model.getVars()}
-        primals = np.array([values[f"x{column}"] for column in range(problem.columns.size)])
-        x = problem.point(primals, nlp.x_initial)
-    bound = model.getDualbound()
+    ending, bound = model.getStatus(), model.getDualbound()
     return Claim(
         _STATUSES.get(ending, "limit" if ending.endswith("limit") else "error"),
-        x,
+        _point(model, model.getBestSol(), problem) if model.getNSols() else None,
         message=ending,
         iterations=model.getNTotalNodes(),
-        bound=nlp.sign * bound if abs(bound) < _NO_BOUND else None,
+        bound=problem.nlp.sign * bound if abs(bound) < _NO_BOUND else None,
+        evaluations={},  # it works on the expressions themselves, and counts none
     )
+
+
+def _point(model: Any, solution: Any, problem: NlFile) -> Vector:
+    values = {variable.name: solution[variable] for variable in model.getVars()}
+    primals = np.array([values[f"x{column}"] for column in range(problem.columns.size)])
+    return problem.point(primals, problem.nlp.x_initial)
+
+
+def _incumbents(model: Any) -> list[Any]:
+    """The solutions that were the best so far when SCIP found them, in the order of time."""
+    incumbents: list[Any] = []
+    for solution in model.getSols():  # from best to worst
+        if not incumbents or model.getSolTime(solution) < model.getSolTime(incumbents[-1]):
+            incumbents.append(solution)
+    return incumbents[::-1]
 
 
 def _model(options: Options, log: bool = False) -> Any:

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -14,6 +14,7 @@ from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver, Status
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.solvers.crossed_limits import unless_limits_cross
+from nlpbench.solvers.iterates import iterate_reporter
 from nlpbench.solvers.options import as_type
 
 # SciPy only warns of an unknown option. Those for finite differences would have no effect here.
@@ -49,52 +50,85 @@ def _prepare_slsqp(nlp: Nlp, settings: Settings) -> Solve:
         # SLSQP would say the same, but in SciPy 1.17 it first writes past its workspace.
         message = "More equality constraints than independent variables"
         return lambda _start: Claim("error", message=message, iterations=0)
-    sides = [
-        _Side(nlp, kind, np.flatnonzero(rows), sign, limits)
-        for kind, rows, sign, limits in (
-            ("eq", equal, 1.0, nlp.g_lower),
-            ("ineq", ~equal & np.isfinite(nlp.g_lower), 1.0, nlp.g_lower),
-            ("ineq", ~equal & np.isfinite(nlp.g_upper), -1.0, nlp.g_upper),
-        )
-        if rows.any()
-    ]
-    constraints = [{"type": side.kind, "fun": side.value, "jac": side.jacobian} for side in sides]
-    minimize = _Minimizer(nlp, settings, method="SLSQP", constraints=constraints, options=options)
+    rows = _SlsqpConstraints(nlp)
+    minimize = _Minimizer(nlp, settings, method="SLSQP", constraints=rows.sides, options=options)
 
     def solve(start: Vector) -> Claim:
+        rows.reset()
+        if minimize.report:  # SLSQP's callback begins after the first step
+            minimize.report(start.clip(nlp.x_lower, nlp.x_upper))
         result = minimize(start)
         if "status" not in result:  # the bounds fix every variable, so SLSQP was not called
             result.update(status=0 if result.success else 4, nit=0)
-        multipliers = np.zeros(nlp.g_lower.size)
-        if sides and "multipliers" in result:
-            signs = np.concatenate([np.full(side.rows.size, side.sign) for side in sides])
-            rows = np.concatenate([side.rows for side in sides])
-            np.add.at(multipliers, rows, signs * result.multipliers)
-        return _claim(result, _SLSQP_STATUSES, multipliers)
+        counts = {"constraint": rows.values.calls, "jacobian": rows.jacobian.calls, "hessian": 0}
+        return _claim(result, _SLSQP_STATUSES, rows.multipliers(result), counts)
 
     return solve
 
 
-class _Side:
-    """Some of the constraints as SLSQP takes them: `sign * (g - limit)` is zero or not negative."""
+class _AtLatestPoint:
+    """A function that is evaluated only when the point changes, and counts how often."""
 
-    def __init__(self, nlp: Nlp, kind: str, rows: Any, sign: float, limits: Vector) -> None:
-        self.kind, self.rows, self.sign = kind, rows, sign
-        symbolic, chosen = nlp.symbolic, rows.tolist()
-        value = sign * (symbolic.g[chosen] - limits[rows])
-        jacobian = sign * symbolic.jacobian[chosen, :]
-        self._value = BufferedFunction(symbolic.function(value=value))
-        self._nonzeros = BufferedFunction(symbolic.function(jacobian=jacobian))
-        self._shape = jacobian.shape
-        self._places = tuple(np.array(axis, int) for axis in jacobian.sparsity().get_triplet())
+    def __init__(self, function: Callable[[Vector], Vector]) -> None:
+        self._function = function
+        self.reset()
 
-    def value(self, x: Vector) -> Vector:
-        return self._value(x=x)["value"].copy()
+    def reset(self) -> None:
+        self.calls, self._point = 0, b""
 
-    def jacobian(self, x: Vector) -> Vector:
-        dense = np.zeros(self._shape)
-        dense[self._places] = self._nonzeros(x=x)["jacobian"]
-        return dense
+    def __call__(self, x: Vector) -> Vector:
+        if (point := x.tobytes()) != self._point:
+            self._value, self._point = self._function(x), point
+            self.calls += 1
+        return self._value
+
+
+class _SlsqpConstraints:
+    """The constraints as SLSQP takes them: each `sign * (g - limit)` is zero, or not negative.
+
+    The equalities come first. SLSQP asks for the two kinds in turn, and one evaluation serves both.
+    """
+
+    def __init__(self, nlp: Nlp) -> None:
+        lower, upper = nlp.g_lower, nlp.g_upper
+        equal = lower == upper
+        groups = equal, ~equal & np.isfinite(lower), ~equal & np.isfinite(upper)
+        self._rows = rows = np.concatenate([np.flatnonzero(group) for group in groups])
+        self._signs = signs = np.repeat([1.0, 1.0, -1.0], [group.sum() for group in groups])
+        self._count = lower.size
+        limits = np.where(signs > 0, lower[rows], upper[rows])
+
+        function = nlp.functions.jacobian
+        values, nonzeros = BufferedFunction(nlp.functions.values), BufferedFunction(function)
+        places = tuple(np.array(axis, int) for axis in function.sparsity_out(0).get_triplet())
+        dense, row_signs = np.zeros((lower.size, nlp.x_lower.size)), signs[:, None]
+
+        def jacobian(x: Vector) -> Vector:
+            dense[places] = nonzeros(x=x)["jacobian"]
+            return row_signs * dense.take(rows, axis=0)
+
+        self.values = _AtLatestPoint(lambda x: signs * (values(x=x)["g"][rows] - limits))
+        self.jacobian = _AtLatestPoint(jacobian)
+        split = int(equal.sum())
+        kinds = {"eq": slice(split), "ineq": slice(split, None)}
+        self.sides = [self._side(kind, part) for kind, part in kinds.items() if rows[part].size]
+
+    def reset(self) -> None:
+        self.values.reset()
+        self.jacobian.reset()
+
+    def multipliers(self, result: Any) -> Vector:
+        multipliers = np.zeros(self._count)
+        if self.sides and "multipliers" in result:
+            np.add.at(multipliers, self._rows, self._signs * result.multipliers)
+        return multipliers
+
+    def _side(self, kind: str, part: slice) -> dict[str, Any]:
+        return {
+            "type": kind,
+            "fun": lambda x: self.values(x)[part],
+            "jac": lambda x: self.jacobian(x)[part],
+        }
 
 
 @unless_limits_cross
@@ -124,7 +158,14 @@ def _prepare_trust_constr(nlp: Nlp, settings: Settings) -> Solve:
 
     def solve(start: Vector) -> Claim:
         result = minimize(start)
-        return _claim(result, _TRUST_CONSTR_STATUSES, result.v[0] if nlp.g_lower.size else None)
+        counts = {
+            "constraint": max(result.constr_nfev, default=0),
+            "jacobian": max(result.constr_njev, default=0),
+            # It asks for the Lagrangian's Hessian in two parts.
+            "hessian": max([result.nhev, *result.constr_nhev]),
+        }
+        multipliers = result.v[0] if nlp.g_lower.size else None
+        return _claim(result, _TRUST_CONSTR_STATUSES, multipliers, counts)
 
     return solve
 
@@ -142,24 +183,32 @@ class _Minimizer:
         self._minimize: Any = partial(minimize, nlp.cost, jac=nlp.gradient, bounds=bounds)
         self._arguments = arguments
         self._settings = settings
+        self.report = iterate_reporter(nlp, settings)
 
     def __call__(self, start: Vector) -> Any:
         deadline = time.perf_counter() + self._settings.time_limit
         timed_out = False
 
-        def watch_clock(intermediate_result: object) -> None:  # SciPy looks for this name
+        def each_step(intermediate_result: Any) -> None:  # SciPy looks for the argument's name
             nonlocal timed_out
+            if self.report:
+                self.report(intermediate_result.x)
             timed_out = time.perf_counter() > deadline
             if timed_out:
                 raise StopIteration
 
         with warnings.catch_warnings(action="default" if self._settings.log else "ignore"):
-            result = self._minimize(np.array(start), callback=watch_clock, **self._arguments)
+            result = self._minimize(np.array(start), callback=each_step, **self._arguments)
         result.timed_out = timed_out
         return result
 
 
-def _claim(result: Any, statuses: Mapping[int, Status], multipliers: Vector | None) -> Claim:
+def _claim(
+    result: Any,
+    statuses: Mapping[int, Status],
+    multipliers: Vector | None,
+    counts: Mapping[str, int],
+) -> Claim:
     return Claim(
         "timeout" if result.timed_out else statuses.get(result.status, "error"),
         result.x,
@@ -167,6 +216,7 @@ def _claim(result: Any, statuses: Mapping[int, Status], multipliers: Vector | No
         iterations=result.nit,
         cost=float(result.fun),
         multipliers=multipliers,
+        evaluations={"objective": result.nfev, "gradient": result.get("njev", 0), **counts},
     )
 
 

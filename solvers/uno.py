@@ -1,16 +1,17 @@
 """Uno, in process, through CasADi."""
 
 import math
+from functools import partial
 from typing import Any
 
 import casadi
 
-from nlpbench.core.buffered import BufferedFunction
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Claim, Settings, Solve, Solver, Status
 from nlpbench.solvers import uno_options
-from nlpbench.solvers.casadi_plugin import plugin_solver
+from nlpbench.solvers.casadi_plugin import Plugin, limits_of
 from nlpbench.solvers.crossed_limits import unless_limits_cross
+from nlpbench.solvers.iterates import iterate_reporter
 
 _STATUSES: dict[str, Status] = {
     "Converged with feasible KKT point": "converged",
@@ -29,28 +30,25 @@ def _prepare(nlp: Nlp, settings: Settings) -> Solve:
     options.setdefault("logger", "INFO" if settings.log else "SILENT")
     options["time_limit"] = min(options.get("time_limit", math.inf), float(settings.time_limit))
     most_iterations = options.get("max_iterations", uno_options.default_max_iterations())
-    solver = plugin_solver("uno", nlp, {"uno": options}, hessian=True)
+    nlpsol = partial(nlp.functions.nlpsol, "uno", hessian=True)
+    report = iterate_reporter(nlp, settings)
+    solver = Plugin(nlpsol, {"uno": options}, limits_of(nlp), log=settings.log, report=report)
 
     def solve(start: Vector) -> Claim:
+        if report:  # Uno's callback begins after the first step
+            report(start.clip(nlp.x_lower, nlp.x_upper))
         survived = _run(solver, start)
-        result, stats = solver.outputs, solver.stats()
+        stats = solver.stats()
         status, message = _ending(stats, most_iterations) if survived else _ALGORITHMIC_ERROR
-        return Claim(
-            status,
-            result["x"].copy(),
-            message=message,
-            iterations=stats["iter_count"],
-            cost=float(result["f"][0]),
-            multipliers=result["lam_g"].copy(),
-        )
+        return solver.claim(status, message, stats)
 
     return solve
 
 
-def _run(solver: BufferedFunction, start: Vector) -> bool:
+def _run(solver: Plugin, start: Vector) -> bool:
     """False for Uno's "algorithmic error", which CasADi raises after it stores the result."""
     try:
-        solver(x0=start)
+        solver.run(start)
     except RuntimeError as error:
         if "An exception was raised in the solver" not in str(error):
             raise

@@ -15,6 +15,7 @@ import casadi
 
 from nlpbench.core.solver import Options
 from nlpbench.errors import InputError, unknown_name
+from nlpbench.solvers.ampl.program import crash_of
 from nlpbench.solvers.options import as_type
 
 DEFAULTS = {"preset": "filtersqp"}
@@ -56,7 +57,7 @@ def check_options(options: Options) -> None:
         return
     # Uno reads most values only once it solves, and crashes on some, so try them in a process.
     trial = _python(_TRY_OPTIONS, json.dumps({**typed, "logger": "DISCRETE"}))
-    if trial.returncode < 0:
+    if crash_of(trial.returncode):
         given = ", ".join(f"{name}={value}" for name, value in typed.items())
         raise InputError(f"Uno crashes with the options {given}")
     said = trial.stdout.partition("at the initial iterate: ")[2].partition("\n\n")[0]

@@ -4,32 +4,31 @@ from __future__ import annotations
 
 import math
 import re
-import shutil
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from nlpbench.ampl.sol import read_sol
+from nlpbench.ampl.sol import Counts, read_sol
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver
 from nlpbench.errors import InputError, unknown_name
-from nlpbench.solvers.ampl.identity import executable_version, listed_keywords
-from nlpbench.solvers.ampl.program import Ending, run_process, scratch_folder
+from nlpbench.solvers import ipopt_log
+from nlpbench.solvers.ampl.answer import claim_of
+from nlpbench.solvers.ampl.identity import executable_version, listed_keywords, name_and_version
+from nlpbench.solvers.ampl.program import Ending, crash_of, run_process, scratch_folder
 from nlpbench.solvers.crossed_limits import unless_limits_cross
 from nlpbench.solvers.options import as_type, yes_or_no
+from nlpbench.solvers.options_file import FILE_OPTION, options_in_file, without_file, write_options
+from nlpbench.solvers.scaling import asks_for_scaling, scaling_of
 
 if TYPE_CHECKING:
     from nlpbench.solvers.ampl.nl_file import NlFile
 
-_SECONDS_TO_STOP = 0.5
 _SECONDS_FOR_TRIAL = 5.0
-_LONGEST_MESSAGE = 500
 _OPTION_NAME = re.compile(r"[A-Za-z_][\w.:/-]*")
-_ITERATIONS_IN_LOG = re.compile(r"^Number of Iterations\.*: *(\d+)", re.MULTILINE)
-_ITERATIONS_IN_MESSAGE = re.compile(r"\b(\d+) (?:[a-z]+ )?iterations?\b")
-# The protocol has one range of codes for all limits.
-_TIME_LIMIT = re.compile(r"(cpu|wall|clock)[ _]?time|time[ _]?limit", re.IGNORECASE)
+# Below this print_level, IPOPT's log has no table of iterations and no counts.
+_FULL_LOG = 5
 # Minimize exp(x) - 2x, in [-5, 5], from 0.
 _TRIAL_PROBLEM = (
     "g3 1 1 0\n 1 0 1 0 0\n 0 1\n 0 0\n 0 1 0\n 0 0 0 1\n 0 0 0 0 0\n 0 1\n 0 0\n 0 0 0 0 0\n"
@@ -44,11 +43,14 @@ class Executable:
     _: KW_ONLY
     program: str | None = None
     """The name in its `<name>_options` variable, if that may differ from the file's."""
-    time_option: str | None = None
-    """An option that makes it stop by itself, so that its last point is not lost."""
+    time_option: Callable[[Path], str] | None = None
+    """Names the option that makes it stop by itself, so that its last point is not lost."""
     like_ipopt: bool = False
-    """Whether it takes yes and no for truth values, and a file in `option_file_name`."""
+    """Whether it takes yes and no for truth values, and writes IPOPT's log."""
     option_names: Callable[[Path], Sequence[str]] = listed_keywords
+    """All of its options, from which the nearest to a misspelt one is suggested."""
+    keywords: Callable[[Path], Sequence[str]] = lambda _path: ()
+    """The options that its command line takes, if it reads the others only from a file."""
 
     def as_solver(self, name: str, description: str) -> Solver:
         return Solver(
@@ -57,69 +59,145 @@ class Executable:
             description=description,
             version=lambda: executable_version(self.find()),
             check_options=self._check_options,
+            route="executable",
         )
 
     def _prepare(self, nlp: Nlp, settings: Settings) -> Solve:
         from nlpbench.solvers.ampl.nl_file import nl_file  # Pyomo's writer is slow to import
 
-        path, problem = self.find(), nl_file(nlp)
-        options, seconds = dict(settings.options), settings.time_limit
+        path = self.find()
+        in_file, named = options_in_file(settings.options), without_file(settings.options)
+        options, seconds = in_file | named, settings.time_limit
+        problem = nl_file(nlp, scaling=scaling_of(nlp) if asks_for_scaling(options) else None)
         if self.time_option and math.isfinite(seconds):
-            own_limit = as_type(float, self.time_option, options.get(self.time_option, seconds))
-            options[self.time_option] = min(own_limit, seconds)
-            seconds += _SECONDS_TO_STOP
+            name = self.time_option(path)
+            named[name] = min(as_type(float, name, options.get(name, seconds)), seconds)
+            seconds += _seconds_to_stop(seconds)
+        command = self._command(path, named, in_file)
+        prints_log = settings.log and self._print_level(path, options) > 0
 
         def solve(start: Vector) -> Claim:
             with scratch_folder() as folder:
                 problem.write(folder / "stub.nl", start)
-                ending = self._run(path, folder, options, seconds)
-                if settings.log:
-                    print(ending.output, end="")
-                return _claim(ending, folder / "stub.sol", problem, start)
+                ending = command.run(folder, seconds)
+                claim = _claim(ending, folder, problem, start)
+            if prints_log:
+                print(ending.output, end="")
+            if settings.on_iterate:
+                for cost, violation in ipopt_log.iterates(ending.output):
+                    settings.on_iterate(cost, violation)
+            return claim
 
         return solve
 
-    def _run(self, path: Path, folder: Path, options: Options, seconds: float) -> Ending:
+    def _print_level(self, path: Path, options: Options) -> int:
+        """The level that the user asks of IPOPT or POUNCE, whose counts are read from the log."""
+        name = next((name for name in ("print_level", "outlev") if name in options), None)
+        if name and (self.like_ipopt or re.match("(?i)ipopt|pounce", name_and_version(path))):
+            return int(as_type(int, name, options[name]))
+        return _FULL_LOG
+
+    def _command(self, path: Path, named: Options, in_file: Options) -> _Command:
+        """Options by name override those from the user's file. IPOPT would let the file win."""
+        if 0 <= self._print_level(path, {**in_file, **named}) < _FULL_LOG:
+            named = {**named, "print_level": _FULL_LOG}
         if self.like_ipopt:
-            options = _in_ipopt_terms(options, folder)
-        words = [_word(name, value) for name, value in options.items()]
-        # Some solvers read only the variable, and some only the command line.
-        names = [name for name in (path.stem, self.program) if name and "=" not in name]
-        variables = {f"{name}_options": " ".join(words) for name in names}
-        variables["RAYON_NUM_THREADS"] = "1"  # as for BLAS: each worker has one core
-        return run_process([str(path), "stub.nl", "-AMPL", *words], folder, seconds, variables)
+            named = {name: yes_or_no(value) for name, value in named.items()}
+        words = {name: _word(name, value) for name, value in named.items()}
+        in_file = {name: value for name, value in in_file.items() if name not in named}
+        if keywords := self.keywords(path):
+            for name in (name for name in named if name not in keywords):
+                in_file[name] = words.pop(name).partition("=")[2].strip('"')
+        if in_file:
+            words[FILE_OPTION] = f"{FILE_OPTION}={_Command.FILE}"
+        return _Command(path, self.program, list(words.values()), in_file)
 
     def _check_options(self, options: Options) -> None:
-        """Blame an option only if a tiny problem gets an answer without it, and none with it."""
-        if not options or self._refusal(options) is None or self._refusal({}) is not None:
+        """Blame an option only if a tiny problem is solved without it, and not with it."""
+        in_file, named = options_in_file(options), without_file(options)
+        if not (in_file or named):
             return
-        accepted: dict[str, object] = {}
-        for name, value in options.items():
-            accepted[name] = value
-            if (cause := self._refusal(accepted)) is None:
+        path = self.find()
+
+        def refusal(names: Sequence[str]) -> str | None:
+            some = [{key: part[key] for key in names if key in part} for part in (named, in_file)]
+            return _refusal(self._command(path, *some))
+
+        given = in_file | named
+        # All together first, since one option may need another, as linear_solver needs hsllib.
+        if refusal(names := list(given)) is None or refusal([]) is not None:
+            return
+        for count, name in enumerate(names, start=1):
+            if (cause := refusal(names[:count])) is None:
                 continue
-            path = self.find()
+            place = "" if name in named else f"{options[FILE_OPTION]}: "
             program, known = self.program or path.name, self.option_names(path)
-            if known and name not in known:
-                raise InputError(unknown_name(f"{program} option", name, known))
-            raise InputError(f"{program} refuses {name}={value}: {cause}")
-
-    def _refusal(self, options: Options) -> str | None:
-        with scratch_folder() as folder:
-            (folder / "stub.nl").write_text(_TRIAL_PROBLEM)
-            ending = self._run(self.find(), folder, options, _SECONDS_FOR_TRIAL)
-            if ending.timed_out or (folder / "stub.sol").exists():
-                return None
-        return ending.last_words or f"exit status {ending.exit_status}"
+            if known and name not in known and name.rpartition(".")[2] not in known:
+                raise InputError(place + unknown_name(f"{program} option", name, known))
+            raise InputError(f"{place}{program} refuses {name}={given[name]}: {cause}")
 
 
-def _in_ipopt_terms(options: Options, folder: Path) -> Options:
-    spelt = {name: yes_or_no(value) for name, value in options.items()}
-    if file := options.get("option_file_name"):
-        if not Path(str(file)).is_file():
-            raise InputError(f"option option_file_name: there is no file {file}")
-        spelt["option_file_name"] = shutil.copyfile(str(file), folder / "given.opt").name
-    return spelt
+@dataclass(frozen=True)
+class _Command:
+    """An executable with its options, to be run on the stub.nl of any folder."""
+
+    FILE = "ipopt.opt"
+
+    path: Path
+    program: str | None
+    words: Sequence[str]
+    in_file: Options
+
+    def run(self, folder: Path, seconds: float) -> Ending:
+        if self.in_file:
+            write_options(folder / self.FILE, self.in_file)
+        # Some solvers read only the variable, and some only the command line.
+        names = [name for name in (self.path.stem, self.program) if name and "=" not in name]
+        variables = {f"{name}_options": " ".join(self.words) for name in names}
+        variables["RAYON_NUM_THREADS"] = "1"  # as for BLAS: each worker has one core
+        command = [str(self.path), "stub.nl", "-AMPL", *self.words]
+        return run_process(command, folder, seconds, variables)
+
+
+def _seconds_to_stop(time_limit: float) -> float:
+    """Most of the time that a worker gets past the limit, before it is killed itself."""
+    return 0.75 * max(1.0, 0.1 * time_limit)
+
+
+def _refusal(command: _Command) -> str | None:
+    """Why the command does not get to work on a tiny problem, if it does not."""
+    with scratch_folder() as folder:
+        (folder / "stub.nl").write_text(_TRIAL_PROBLEM)
+        ending = command.run(folder, _SECONDS_FOR_TRIAL)
+        # A failure after some iterations, as with a tolerance of 1e-30, is no refusal.
+        if ending.timed_out or ipopt_log.iterations(ending.output):
+            return None
+        answer = folder / "stub.sol"
+        failure = _failure_in(answer) if answer.is_file() else ""
+    if failure is None:
+        return None
+    if "OPTION_INVALID" in ending.last_words and command.words:
+        # IPOPT aborts on a bad value in its command line, and explains one in its options file.
+        moved = {
+            word.partition("=")[0]: word.partition("=")[2].strip('"') for word in command.words
+        }
+        in_file = {**command.in_file, **without_file(moved)}
+        if cause := _refusal(replace(command, words=(), in_file=in_file)):
+            return cause
+    said = ipopt_log.complaint(ending.output) or "; ".join(
+        filter(None, (failure, ending.last_words))
+    )
+    return said or f"exit status {ending.exit_status}"
+
+
+def _failure_in(answer: Path) -> str | None:
+    """The message of a .sol file of the tiny problem, if its solve code is that of a failure."""
+    try:
+        solution = read_sol(answer, Counts(constraints=0, variables=1))
+    except InputError:
+        return None
+    failed = solution.solve_code is not None and solution.status == "error"
+    return "; ".join(solution.message.splitlines()) if failed else None
 
 
 def _word(name: str, value: object) -> str:
@@ -133,29 +211,23 @@ def _word(name: str, value: object) -> str:
     return f'{name}="{text}"' if " " in text or not text else f"{name}={text}"
 
 
-def _claim(ending: Ending, answer: Path, problem: NlFile, start: Vector) -> Claim:
+def _claim(ending: Ending, folder: Path, problem: NlFile, start: Vector) -> Claim:
+    answer = folder / "stub.sol"
     if ending.timed_out:
-        return Claim("timeout", message="stopped at the time limit")
-    if ending.fatal_signal:
-        return Claim("crash", message=f"killed by {ending.fatal_signal}")
+        return Claim("timeout", message="stopped at the time limit", evaluations={})
+    if crash := crash_of(ending.exit_status):
+        return Claim("crash", message=f"killed by {crash}", evaluations={})
     if not answer.is_file():
-        message = f"no .sol file, and exit status {ending.exit_status}"
-        return Claim("error", message=": ".join(filter(None, (message, ending.last_words))))
+        cause = ipopt_log.complaint(ending.output) or ending.last_words
+        parts = f"no .sol file, and exit status {ending.exit_status}", cause
+        return Claim("error", message=": ".join(filter(None, parts)), evaluations={})
     try:
         solution = read_sol(answer, problem.counts)
     except InputError as error:
-        return Claim("error", message=str(error).replace(str(answer.parent), "."))
-
-    message = "; ".join(solution.message.replace(str(answer.parent), ".").splitlines())
-    if solution.solve_code is None:
-        message = f"the .sol file has no solve code: {message}"
-    counts = _ITERATIONS_IN_LOG.findall(ending.output) or _ITERATIONS_IN_MESSAGE.findall(message)
-    return Claim(
-        "timeout"
-        if solution.status == "limit" and _TIME_LIMIT.search(message)
-        else solution.status,
-        None if solution.primals is None else problem.point(solution.primals, start),
-        message=message[:_LONGEST_MESSAGE],
-        iterations=int(counts[-1]) if counts else None,
-        multipliers=None if solution.duals is None else problem.multipliers(solution.duals),
+        return Claim("error", message=str(error).replace(str(folder), "."), evaluations={})
+    return claim_of(
+        replace(solution, message=solution.message.replace(str(folder), ".")),
+        lambda primals: problem.point(primals, start),
+        problem.multipliers,
+        ending.output,
     )

@@ -11,6 +11,7 @@ from nlpbench.solvers.ampl.program import run_process, scratch_folder
 
 _SECONDS_TO_ANSWER = 3.0
 _NAME_AND_VERSION = re.compile(r"^[A-Za-z][\w/ -]{0,40}? v?\d+(\.\d+)+", re.MULTILINE)
+_answers: dict[tuple[Path, str, int, int], str] = {}
 
 
 def absolute(path: str) -> Path:
@@ -27,22 +28,36 @@ def runnable(path: Path) -> Path:
     return path
 
 
+def name_and_version(path: Path) -> str:
+    """What it answers to `-v`, if that is a version."""
+    named = _NAME_AND_VERSION.search(_answer(path, "-v"))
+    return named[0] if named else ""
+
+
 def executable_version(path: Path) -> str:
-    """What it answers to `-v`, if that is a version, and a digest that changes with the file."""
-    with scratch_folder() as folder:
-        answer = run_process([str(path), "-v"], folder, _SECONDS_TO_ANSWER)
-    named = _NAME_AND_VERSION.search(answer.output) if answer.exit_status == 0 else None
+    """Its name and version, and a digest that changes with the file."""
+    named = name_and_version(path)
     try:
         with path.open("rb") as file:
             digest = f"sha256 {hashlib.file_digest(file, 'sha256').hexdigest()[:12]}"
     except PermissionError:
         digest = f"{path.stat().st_size} bytes"
-    return f"{named[0]} ({digest})" if named else digest
+    return f"{named} ({digest})" if named else digest
 
 
 def listed_keywords(path: Path) -> list[str]:
     """The options that it lists for `-=`, as the AMPL Solver Library does."""
-    with scratch_folder() as folder:
-        answer = run_process([str(path), "-="], folder, _SECONDS_TO_ANSWER)
-    listing = answer.output if answer.exit_status == 0 else ""
-    return re.findall(r"^([A-Za-z][\w:.]*)(?:  |\t|$)", listing, re.MULTILINE)
+    return re.findall(r"^([A-Za-z][\w:.]*)(?:  |\t|\r?$)", _answer(path, "-="), re.MULTILINE)
+
+
+def _answer(path: Path, flag: str) -> str:
+    """What it prints for a flag. Each version of the file is asked once."""
+    file = path.stat()
+    key = path, flag, file.st_mtime_ns, file.st_size
+    if key not in _answers:
+        with scratch_folder() as folder:
+            ending = run_process([str(path), flag], folder, _SECONDS_TO_ANSWER)
+        if ending.timed_out:  # perhaps only because the machine is busy
+            return ""
+        _answers[key] = ending.output if ending.exit_status == 0 else ""
+    return _answers[key]

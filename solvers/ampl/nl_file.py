@@ -8,14 +8,18 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 from pyomo.common.errors import InvalidValueError
+from pyomo.common.gc_manager import PauseGC
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from nlpbench.ampl.sol import Counts
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.errors import UnsupportedError
 from nlpbench.solvers.ampl.restate import Rewrite, as_conditionals, restate
+from nlpbench.solvers.scaling import SUFFIX, Scaling
 
 _START_SEGMENT = re.compile(r"^x\d+\n(?:\d.*\n)*", re.MULTILINE)
+_HEADER_LINES = 10
+_HOLDS_REALS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,22 +55,35 @@ class NlFile:
         return multipliers
 
 
-def nl_file(nlp: Nlp, rewrite: Rewrite = as_conditionals) -> NlFile:
-    model, text = restate(nlp, rewrite), io.StringIO()
+def nl_file(nlp: Nlp, rewrite: Rewrite = as_conditionals, scaling: Scaling | None = None) -> NlFile:
+    text = io.StringIO()
     try:
-        written = NLWriter().write(
-            model, text, linear_presolve=False, scale_model=False, skip_trivial_constraints=False
-        )
+        with PauseGC():  # its passes over a large model would take as long as the work
+            written = NLWriter().write(
+                restate(nlp, rewrite),
+                text,
+                linear_presolve=False,
+                scale_model=False,
+                skip_trivial_constraints=False,
+            )
     except InvalidValueError as error:
         raise UnsupportedError(f"the problem has no .nl form: {error}") from None
     if not written.variables:
         raise UnsupportedError("the problem has no .nl form: all of its variables cancel")
     positions = {id(variable): at for at, variable in enumerate(nlp.pyomo_variables)}
     before_start, after_start = _START_SEGMENT.split(text.getvalue(), maxsplit=1)
-    return NlFile(
-        nlp,
-        columns=np.array([positions[id(variable)] for variable in written.variables], np.intp),
-        rows=np.array([row.index() for row in written.constraints], np.intp),
-        before_start=before_start.encode(),
-        after_start=after_start.encode(),
-    )
+    columns = np.array([positions[id(variable)] for variable in written.variables], np.intp)
+    rows = np.array([row.index() for row in written.constraints], np.intp)
+    if scaling is not None:
+        # Suffixes follow the header.
+        *header, body = before_start.split("\n", _HEADER_LINES)
+        factors = scaling.x[columns].tolist(), scaling.g[rows].tolist(), [scaling.cost]
+        suffixes = [_suffix(kind, values) for kind, values in enumerate(factors) if values]
+        before_start = "\n".join([*header, *suffixes, body])
+    return NlFile(nlp, columns, rows, before_start.encode(), after_start.encode())
+
+
+def _suffix(kind: int, values: list[float]) -> str:
+    """An S segment, for the variables (kind 0), the constraints (1) or the objectives (2)."""
+    lines = (f"{index} {value!r}" for index, value in enumerate(values))
+    return "\n".join([f"S{kind + _HOLDS_REALS} {len(values)} {SUFFIX}", *lines])

@@ -17,6 +17,16 @@ from nlpbench.errors import InputError
 _MOST_OUTPUT_BYTES = 1 << 22
 _SHELL_SIGNAL_BASE = 128
 _FATAL_SIGNALS = ("SIGABRT", "SIGBUS", "SIGFPE", "SIGILL", "SIGKILL", "SIGSEGV")
+# Windows has no signals: a process that faults exits with an NTSTATUS code of severity "error".
+_WINDOWS_FAULTS = range(0xC0000000, 0xF0000000)
+_WINDOWS_FAULT_NAMES = {
+    0xC0000005: "an access violation",
+    0xC00000FD: "a stack overflow",
+    0xC0000135: "a missing DLL",
+    0xC0000374: "a corrupted heap",
+    0xC0000409: "an abort",
+}
+_LIBRARY_PATHS = ("PATH",) if os.name == "nt" else ("LD_LIBRARY_PATH", "DYLD_LIBRARY_PATH")
 
 
 @dataclass(frozen=True)
@@ -29,17 +39,41 @@ class Ending:
     """Both streams, or the end of them if they are long."""
 
     @property
-    def fatal_signal(self) -> str | None:
-        """The signal that ended it, or that ended the solver inside a wrapper script."""
-        names = {member.value: member.name for member in signal.Signals}
-        if self.exit_status < 0:
-            return names.get(-self.exit_status, f"signal {-self.exit_status}")
-        name = names.get(self.exit_status - _SHELL_SIGNAL_BASE)
-        return name if name in _FATAL_SIGNALS else None
-
-    @property
     def last_words(self) -> str:
         return self.output.strip().rpartition("\n")[2].strip()[:500]
+
+
+def crash_of(exit_status: int) -> str | None:
+    """The signal or fault that ended a process, or the solver inside a wrapper script."""
+    if exit_status == 0:
+        return None
+    if (code := exit_status % 2**32) in _WINDOWS_FAULTS:
+        return f"{_WINDOWS_FAULT_NAMES.get(code, 'a fault')} (0x{code:X})"
+    names = {member.value: member.name for member in signal.Signals}
+    if exit_status < 0:
+        return names.get(-exit_status, f"signal {-exit_status}")
+    name = names.get(exit_status - _SHELL_SIGNAL_BASE)
+    return name if name in _FATAL_SIGNALS else None
+
+
+def idaes_folder() -> Path:
+    """Where `idaes get-extensions` puts its solvers, and the libraries that they load."""
+    if data := os.environ.get("IDAES_DATA"):
+        return Path(data, "bin")
+    if os.name == "nt":
+        return Path(os.environ.get("LOCALAPPDATA", ""), "idaes", "bin")
+    return Path(os.path.expanduser("~"), ".idaes", "bin")  # noqa: PTH111 (Path.home() may raise)
+
+
+def _library_paths(program: str) -> dict[str, str]:
+    """What importing IDAES would have added to the environment, for one of its solvers."""
+    folder = os.path.realpath(idaes_folder())
+    if Path(folder) not in (Path(program).parent.resolve(), Path(program).resolve().parent):
+        return {}
+    return {
+        name: os.pathsep.join(filter(None, (os.environ.get(name), folder)))
+        for name in _LIBRARY_PATHS
+    }
 
 
 @contextmanager
@@ -59,7 +93,7 @@ def run_process(
             process = subprocess.Popen(
                 command,
                 cwd=folder,
-                env={**os.environ, **(variables or {})},
+                env={**os.environ, **_library_paths(command[0]), **(variables or {})},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

@@ -4,21 +4,29 @@ The writer knows no min, max or logic, writes a shared subexpression out at each
 suffixes. The new model shares the old one's variables and changes nothing in it.
 """
 
-from collections import Counter
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_types
 from pyomo.core import expr
+from pyomo.core.expr.base import NPV_Mixin
 
-from nlpbench.compiler.fold import Folder
 from nlpbench.core.nlp import Nlp
 
 Rewrite = Callable[[Any, list[Any], Callable[[Any], Any]], Any]
 """From a node, its restated arguments and a function that marks a term as shared: the node's
-replacement, or None to keep it."""
+replacement, or None to keep it. It leaves arithmetic alone."""
+
+_ARITHMETIC = {
+    expr.SumExpression,
+    expr.ProductExpression,
+    expr.DivisionExpression,
+    expr.PowExpression,
+    expr.NegationExpression,
+}
 
 
 def restate(nlp: Nlp, rewrite: Rewrite) -> pyo.ConcreteModel:
@@ -28,7 +36,7 @@ def restate(nlp: Nlp, rewrite: Rewrite) -> pyo.ConcreteModel:
     bodies = [row.to_bounded_expression(evaluate_bounds=True)[1] for row in nlp.pyomo_constraints]
     model = pyo.ConcreteModel()
     model.shared = pyo.Expression(pyo.Any)
-    restated = _Restater(model.shared, _uses([goal, *bodies]), rewrite)
+    restated = _Restater(model.shared, [goal, *bodies], rewrite)
 
     sense = pyo.maximize if nlp.sense == "max" else pyo.minimize
     model.objective = pyo.Objective(expr=restated(goal), sense=sense)
@@ -62,21 +70,74 @@ def as_conditionals(node: Any, arguments: list[Any], share: Callable[[Any], Any]
 
 
 class _Restater:
-    def __init__(self, shared: pyo.Expression, uses: Counter[int], rewrite: Rewrite) -> None:
-        self._shared = shared
-        self._uses = uses
-        self._rewrite = rewrite
-        self._fold: Folder[Any] = Folder(lambda leaf: leaf, self._combine)
+    """Rebuilds only the nodes that must change, and those above them. Most models have none."""
 
-    def __call__(self, expression: Any) -> Any:
-        return self._fold(expression)
+    def __init__(self, shared: pyo.Expression, roots: list[Any], rewrite: Rewrite) -> None:
+        self._shared = shared
+        self._rewrite = rewrite
+        self._reused: set[int] = set()
+        self._changing: set[int] = set()
+        self._restated: dict[int, Any] = {}
+        self._find_changes(roots)
+
+    def __call__(self, root: Any) -> Any:
+        restated, pending = self._restated, [root] if id(root) in self._changing else []
+        while pending:
+            node = pending[-1]
+            if id(node) in restated:
+                pending.pop()
+            elif waiting := [
+                child
+                for child in node.args
+                if id(child) in self._changing and id(child) not in restated
+            ]:
+                pending += reversed(waiting)
+            else:
+                arguments = [restated.get(id(child), child) for child in node.args]
+                restated[id(node)] = self._combine(node, arguments)
+        return restated.get(id(root), root)
+
+    def _find_changes(self, roots: list[Any]) -> None:
+        first_parent: dict[int, int | None] = {}
+        is_compound: dict[type, bool] = {}
+
+        def mark(key: int | None) -> None:
+            while key is not None and key not in self._changing:
+                self._changing.add(key)
+                key = first_parent[key]
+
+        pending: list[tuple[int | None, Any]] = [(None, roots)]
+        while pending:
+            parent, children = pending.pop()
+            for node in children:
+                if (kind := node.__class__) not in is_compound:
+                    is_compound[kind] = _is_compound(node)
+                if not is_compound[kind]:
+                    continue
+                if (key := id(node)) in first_parent:
+                    self._reused.add(key)
+                    mark(key)
+                    mark(parent)
+                    continue
+                first_parent[key] = parent
+                if kind is expr.LinearExpression:
+                    continue
+                if kind not in _ARITHMETIC and self._changes(node):
+                    mark(key)
+                pending.append((key, node.args))
+
+    def _changes(self, node: Any) -> bool:
+        return (
+            not isinstance(node, expr.UnaryFunctionExpression)
+            or self._rewrite(node, list(node.args), lambda term: term) is not None
+        )
 
     def _combine(self, node: Any, arguments: list[Any]) -> Any:
         if node.is_named_expression_type():
             new = arguments[0]
         elif (new := self._rewrite(node, arguments, self._share)) is None:
             new = self._rebuilt(node, arguments)
-        return self._share(new) if self._uses[id(node)] > 1 else new
+        return self._share(new) if id(node) in self._reused else new
 
     def _rebuilt(self, node: Any, arguments: list[Any]) -> Any:
         if isinstance(node, expr.RelationalExpression):
@@ -98,13 +159,13 @@ class _Restater:
         return self._shared.add(len(self._shared), term)
 
 
-def _uses(roots: list[Any]) -> Counter[int]:
-    """How often each node is used, by its id."""
-    uses = Counter(map(id, roots))
-    count: Folder[None] = Folder(lambda _: None, lambda node, _: uses.update(map(id, node.args)))
-    for root in roots:
-        count(root)
-    return uses
+def _is_compound(node: Any) -> bool:
+    """Whether nodes of this class are more than a constant, a variable or their product."""
+    return (
+        node.__class__ not in native_types
+        and node.is_expression_type()
+        and not isinstance(node, expr.MonomialTermExpression | NPV_Mixin)
+    )
 
 
 def _finite(limit: float) -> float | None:

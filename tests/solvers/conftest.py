@@ -1,24 +1,35 @@
 import inspect
+import shutil
 from dataclasses import replace
 from importlib.util import find_spec
 
 import pyomo.environ as pyo
 import pytest
 
-from nlpbench import Settings
+from nlpbench import InputError, Settings
 from nlpbench.compiler.compile import compile_model
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.loaders.plugins import installed_model, installed_solver
 from nlpbench.referee.judge import Referee
+from nlpbench.solvers.ipopt_exe import find_ipopt
 
 EXTRAS = {"pounce": "pounce", "scip": "pyscipopt"}
 
 
 @pytest.fixture(scope="session")
 def solver_named():
-    """An installed solver. The test is skipped if that needs an extra which is missing."""
+    """An installed solver. The test is skipped if that needs an extra or a missing executable."""
 
     def look_up(name):
+        if name.startswith("ampl:"):
+            program = name.removeprefix("ampl:")
+            path = shutil.which(program) or pytest.skip(f"needs {program} on PATH")
+            return installed_solver("ampl").with_path(path)
+        if name == "ipopt-exe":
+            try:
+                find_ipopt()
+            except InputError:
+                pytest.skip("needs the ipopt executable")
         if name in EXTRAS and find_spec(EXTRAS[name]) is None:
             pytest.skip(f"needs the extra {name}")
         return installed_solver(name)

@@ -11,7 +11,7 @@ from nlpbench import InputError
 from nlpbench.compiler.compile import compile_model
 from nlpbench.core.starts import Starts
 
-LOCAL = ["ipopt", "uno", "slsqp", "trust-constr", "pounce"]
+LOCAL = ["ipopt", "uno", "slsqp", "trust-constr", "pounce", "ipopt-exe"]
 ALL = [*LOCAL, "scip"]
 ITERATION_LIMITS = {
     "ipopt": "max_iter",
@@ -19,6 +19,7 @@ ITERATION_LIMITS = {
     "slsqp": "maxiter",
     "trust-constr": "maxiter",
     "pounce": "max_iter",
+    "ipopt-exe": "max_iter",
 }
 
 
@@ -59,7 +60,8 @@ def test_an_iteration_limit_is_a_limit(name, solved, solver_named, hs071):
     options = {ITERATION_LIMITS[name]: 2.0}
     solver_named(name).check_options({**solver_named(name).options, **options})
     claim, _ = solved(name, hs071, options)
-    assert (claim.status, claim.iterations) == ("limit", 2)
+    solves = 2 if name == "pounce" else 1  # it tries again after reaching the limit
+    assert (claim.status, claim.iterations) == ("limit", 2 * solves)
 
 
 @pytest.mark.parametrize("name", LOCAL)
@@ -78,6 +80,52 @@ def test_a_claim_does_not_depend_on_earlier_starts(name, prepared, hs071):
         assert (claim.message, claim.iterations) == (alone.message, alone.iterations)
         assert np.array_equal(claim.x, alone.x)
     assert not np.array_equal(claims[0].x, claims[1].x)
+
+
+@pytest.mark.parametrize("name", LOCAL)
+def test_evaluations_are_counted_for_each_start_alone(name, prepared, hs071):
+    solve = prepared(name, hs071)
+    first, second = (solve(hs071.x_initial.copy()) for _ in range(2))
+    assert first.evaluations == second.evaluations
+    counts = dict(first.evaluations)
+    assert (counts.pop("hessian") > 0) == (name not in ("slsqp", "uno"))
+    assert counts.keys() == {"objective", "gradient", "constraint", "jacobian"}
+    assert all(first.iterations / 2 <= count <= 2 * first.iterations for count in counts.values())
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_iterates_lead_from_the_start_to_the_answer(name, solved):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([0, 1], initialize=3, bounds=(-9, 9))
+    m.gain = pyo.Objective(expr=m.x[0] + m.x[1] - (m.x[0] - m.x[1]) ** 4, sense=pyo.maximize)
+    m.circle = pyo.Constraint(expr=m.x[0] ** 2 + m.x[1] ** 2 - 2 == 0)
+    iterates = []
+    claim, _ = solved(name, m, on_iterate=lambda *pair: iterates.append(pair))
+    assert iterates[-1] == pytest.approx((-2, 0), abs=1e-4)
+    if name != "scip":
+        assert iterates[0] == pytest.approx((-6, 16))
+        assert len(iterates) - claim.iterations in (0, 1)
+        assert claim.evaluations == solved(name, m)[0].evaluations
+
+
+@pytest.mark.parametrize("name", ALL)
+def test_no_solver_needs_the_symbolic_form(name, solved, compiled, monkeypatch):
+    nlp = compiled("hs071")
+    nlp.functions  # noqa: B018
+    forbidden = property(lambda _: pytest.fail("it is as slow to build as the model is large"))
+    monkeypatch.setattr(type(nlp), "symbolic", forbidden, raising=False)
+    assert solved(name, nlp)[0].status == "converged"
+
+
+@pytest.mark.parametrize("name", ["ipopt", "uno"])
+def test_casadi_warns_only_in_the_log(name, solved, capfd):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=3)
+    m.rows = pyo.Constraint([1, 2, 3], rule=lambda m, power: m.x**power == 1)
+    solved(name, m)
+    assert capfd.readouterr() == ("", "")
+    solved(name, m, log=True)
+    assert "overconstrained" in capfd.readouterr().err
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -135,6 +183,14 @@ def test_a_start_outside_the_domain_is_an_error_after_no_iterations(name, prepar
         ("ipopt", {"tol": 1, "mu_strategy": "eager"}, "choose from monotone, adaptive"),
         ("ipopt", {"linear_solver": "ma57", "hsllib": "libnone.so"}, "linear_solver=ma57: .*lib"),
         ("ipopt", {"option_file_name": "none.opt"}, "there is no file none.opt"),
+        ("ipopt-exe", {"tool": 1e-4}, "did you mean 'tol'"),
+        ("ipopt-exe", {"tol": -1}, "refuses tol=-1: the valid range is 0 < value"),
+        ("ipopt-exe", {"resto.tol": -1}, "refuses resto.tol=-1: the valid range is 0 < value"),
+        ("ipopt-exe", {"print_level": -1}, "the valid range is 0 <= value <= 12"),
+        ("ipopt-exe", {"print_level": 0, "linear_solver": "ma57", "hsllib": "none"}, "ma57: .*lib"),
+        ("ampl:ipopt", {"mu_strategy": "eager"}, "choose from monotone, adaptive"),
+        ("ampl:bonmin", {"linear_solver": "ma27"}, "refuses linear_solver=ma27: .*Invalid option"),
+        ("ampl:bonmin", {"bonmin.algorithm": "best"}, "choose from B-BB, B-OA"),
         ("uno", {"max_iter": 3}, "did you mean 'max_iterations'"),
         ("uno", {"max_iterations": -1}, "cannot be negative"),
         ("uno", {"logger": "silent"}, "did you mean 'SILENT'"),
@@ -166,6 +222,8 @@ def test_bad_options_are_refused_with_the_cause(name, options, cause, solver_nam
     [
         ("ipopt", {"dual_inf_tol": 1, "max_iter": 1e3, "resto.tol": "1e-6", "sb": True}),
         ("ipopt", {"expect_infeasible_problem": False, "mu_strategy": "adaptive"}),
+        ("ipopt-exe", {"max_iter": 1e3, "resto.tol": "1e-6", "sb": True, "tol": 1e-30}),
+        ("ampl:bonmin", {"bonmin.algorithm": "B-BB", "tol": 1e-9}),
         ("uno", {"preset": "ipopt", "TR_radius": 5, "print_solution": "no"}),
         ("slsqp", {"maxiter": 1e3, "disp": "no"}),
         ("trust-constr", {"sparse_jacobian": False, "factorization_method": "SVDFactorization"}),

@@ -35,7 +35,7 @@ def test_limited_memory_builds_no_hessian(solved, compiled):
     nlp = compiled("hs071")
     claim, judgement = solved(IPOPT, nlp, {"hessian_approximation": "limited-memory"})
     assert (claim.status, judgement.verdict) == ("converged", "stationary")
-    assert "hessian" not in vars(nlp.symbolic)
+    assert "hessian" not in nlp.functions.meter.fetched
 
 
 def test_the_acceptable_level_is_not_convergence(solved, hs071):

@@ -78,3 +78,17 @@ def test_other_functions_are_refused_by_name(function, name, solved):
 def test_an_unbounded_problem_has_no_bound(solved):
     claim, _ = solved("scip", one_variable(lambda x: 2 * x, upper=None))
     assert (claim.status, claim.bound) == ("unbounded", None)
+
+
+@pytest.mark.parametrize(("least_product", "status"), [(0.1, "unbounded"), (0.6, "infeasible")])
+def test_infeasible_or_unbounded_is_decided(least_product, status, solved):
+    m = pyo.ConcreteModel()
+    m.free, m.x, m.y = pyo.Var(), pyo.Var(), pyo.Var()
+    m.cost = pyo.Objective(expr=m.free)
+    m.disc = pyo.Constraint(expr=m.x**2 + m.y**2 <= 1)
+    m.line = pyo.Constraint(expr=m.x + m.y >= 1.2)
+    m.product = pyo.Constraint(expr=m.x * m.y >= least_product)
+    claim, judgement = solved("scip", m)
+    assert claim.message.startswith("inforunbd")
+    assert (claim.status, claim.bound) == (status, None)
+    assert judgement.feasible == (status == "unbounded")

@@ -1,3 +1,4 @@
+import os
 import shutil
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 from nlpbench import InputError
 from nlpbench.ampl.reader import read_nl
 from nlpbench.compiler.compile import compile_model
-from nlpbench.solvers.ampl import AMPL, identity
+from nlpbench.solvers.ampl import AMPL, identity, program
 
 RECORDED = Path(__file__).parents[2] / "data" / "ipopt_runs"
 
@@ -196,3 +197,58 @@ def test_what_cannot_be_run_is_bad_input(tmp_path):
     file.chmod(0o755)
     with pytest.raises(InputError, match="cannot be run"):
         at(file).installed_version()
+
+
+def test_the_counts_and_iterates_of_a_recorded_log(script, solved, disc):
+    replay = f"cat '{RECORDED}/optimal.log'; cat '{RECORDED}/optimal.sol' > stub.sol"
+    once = {"objective": 26, "gradient": 19, "constraint": 26, "jacobian": 19, "hessian": 18}
+    iterates = []
+    claim, _ = solved(at(script(replay)), disc, on_iterate=lambda *pair: iterates.append(pair))
+    assert claim.evaluations == once
+    assert (len(iterates), iterates[0], iterates[-1]) == (19, (27.2, 1.44), (3.0456748, 0))
+
+    claim, _ = solved(at(script(f"{replay}; {replay}")), disc)
+    assert claim.iterations == 2 * 18
+    assert claim.evaluations == {kind: 2 * count for kind, count in once.items()}
+
+
+def test_a_solver_with_another_log_has_no_counts(script, solved, disc):
+    assert solved(at(script(answering([0, 0]))), disc)[0].evaluations == {}
+
+
+def test_an_option_that_makes_it_answer_with_a_failure_is_refused(script):
+    answer = "printf 'No such method\\n\\nOptions\\n3\\n1\\n1\\n0\\n0\\n0\\n1\\n0\\nobjno 0 %s\\n'"
+    solver = at(script(f'case "$*" in *=bad*) c=500;; *) c=0;; esac; {answer} $c > stub.sol'))
+    solver.check_options({"method": "good"})
+    with pytest.raises(InputError, match="refuses method=bad: No such method"):
+        solver.check_options({"tol": 1, "method": "bad"})
+
+
+@pytest.mark.parametrize(
+    ("exit_status", "status", "message"),
+    [
+        (0xC0000005, "crash", "killed by an access violation (0xC0000005)"),
+        (0xC0000005 - 2**32, "crash", "killed by an access violation (0xC0000005)"),
+        (0xC0000094, "crash", "killed by a fault (0xC0000094)"),
+        (0xFFFFFFFF, "error", "no .sol file, and exit status 4294967295"),
+    ],
+)
+def test_exit_statuses_of_windows(exit_status, status, message, script, solved, disc, monkeypatch):
+    def exits(process, _seconds):
+        process.wait()
+        process.returncode = exit_status  # POSIX would keep only its last byte
+        return False
+
+    monkeypatch.setattr(program, "_wait", exits)
+    claim, _ = solved(at(script("true")), disc)
+    assert (claim.status, claim.message) == (status, message)
+
+
+def test_only_a_solver_of_idaes_gets_its_libraries(script, solved, disc, tmp_path, monkeypatch):
+    monkeypatch.setenv("IDAES_DATA", str(tmp_path))
+    monkeypatch.setenv("LD_LIBRARY_PATH", "/mine")
+    spy = script('echo "$LD_LIBRARY_PATH"')
+    assert solved(at(spy), disc)[0].message.endswith(": /mine")
+    (tmp_path / "bin").mkdir()
+    moved = spy.rename(tmp_path / "bin" / "bonmin")
+    assert solved(at(moved), disc)[0].message.endswith(f": /mine{os.pathsep}{moved.parent}")

@@ -51,3 +51,9 @@ def test_a_real_executable_that_takes_ipopts_options(pounce_path, solved, compil
     # CPU time is counted in ticks, and hs071 can be solved within one.
     stopped, _ = solved(solver, compiled("electrons", n=40), time_limit=1e-9)
     assert stopped.status == "timeout"
+
+
+def test_a_version_that_has_max_wall_time_is_limited_by_the_wall_clock(script, solved, hs071):
+    body = """case "$1" in -=) echo "max_wall_time  Seconds";; *) echo "$ipopt_options";; esac"""
+    claim, _ = solved(IPOPT_EXE.with_path(str(script(body))), hs071, time_limit=7)
+    assert claim.message.endswith(": max_wall_time=7")

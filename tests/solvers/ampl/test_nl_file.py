@@ -148,3 +148,11 @@ def test_a_real_solver_reads_the_restated_terms(solved):
     claim, judgement = solved("pounce", with_objective(goal))
     assert (claim.status, judgement.verdict) == ("converged", "stationary")
     assert claim.x == pytest.approx([1, -1])
+
+
+def test_a_term_that_two_rows_share_is_written_once(round_trip):
+    m = with_objective(lambda x, y: x**2 + y**2)
+    term = pyo.tanh(m.x * m.y)
+    m.first = pyo.Constraint(expr=pyo.exp(2 * term + 1) <= 9)
+    m.second = pyo.Constraint(expr=m.x * pyo.cos(term) <= 1)
+    assert round_trip(m)[1].count("o37\n") == 1

@@ -1,0 +1,42 @@
+"""IPOPT and Bonmin from conda-forge. These tests are skipped where they are not installed."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+from nlpbench.compiler.compile import compile_model
+from nlpbench.models.hock_schittkowski import MODELS
+
+FIELD = Path(__file__).parents[1] / "data" / "field"
+
+
+def test_both_routes_to_ipopt_agree_on_every_problem_of_hs(solved, solver_named):
+    solver_named("ipopt-exe")
+    for model in MODELS:
+        nlp = compile_model(model.build())
+        (inside, judged_inside), (outside, judged_outside) = (
+            solved(name, nlp) for name in ("ipopt", "ipopt-exe")
+        )
+        assert inside.status == outside.status, model.name
+        assert judged_inside.false_claim == judged_outside.false_claim, model.name
+        assert judged_inside.feasible == judged_outside.feasible, model.name
+        assert inside.evaluations == pytest.approx(outside.evaluations, abs=2), model.name
+
+
+@pytest.mark.parametrize("name", ["ipopt", "ipopt-exe", "pounce"])
+def test_the_side_of_a_constant_changes_no_verdict(name, solved):
+    m = runpy.run_path(str(FIELD / "constant_on_the_left.py"))["m"]
+    _, on_the_left = solved(name, m)
+    m.cap.set_value(m.x**2 <= 1000)
+    _, on_the_right = solved(name, m)
+    assert on_the_left.objective == pytest.approx(on_the_right.objective, rel=1e-12)
+    assert on_the_left.objective == pytest.approx(-(1000**0.5))
+    assert on_the_left.verdict == on_the_right.verdict == "stationary"
+
+
+def test_bonmin_solves_and_counts_its_iterations(solved, solver_named, hs071):
+    claim, judgement = solved("ampl:bonmin", hs071)
+    assert (claim.status, judgement.objective) == ("converged", pytest.approx(17.0140173))
+    assert 5 < claim.iterations < 20
+    assert solver_named("ampl:bonmin").installed_version().startswith("Bonmin 1.")
