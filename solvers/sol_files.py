@@ -1,0 +1,81 @@
+"""`sol:DIR`: answers that a solver gave elsewhere, as one .sol file for each .nl problem."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from nlpbench.ampl.sol import Counts, read_sol
+from nlpbench.core.nlp import Nlp
+from nlpbench.core.solver import Options, Settings, Solve, Solver
+from nlpbench.errors import InputError, UnsupportedError
+from nlpbench.solvers.ampl.answer import claim_of
+
+
+def _prepare(folder: Path | None, nlp: Nlp, _settings: Settings) -> Solve:
+    if nlp.source_file is None or nlp.source_file.suffix.lower() != ".nl":
+        raise UnsupportedError("a .sol file answers an .nl file, and this problem is not one")
+    file = _answer_file(_existing(folder), [nlp.problem_name, nlp.source_file.stem])
+    # The .sol file also has values for unused variables and constant rows, which compiling drops.
+    model = nlp.pyomo_model
+    columns = _places(nlp.pyomo_variables, model.variables.values())
+    rows = _places(nlp.pyomo_constraints, model.constraints.values())
+    solution = read_sol(file, Counts(len(model.constraints), len(model.variables)))
+    claim = claim_of(solution, lambda primals: primals[columns], lambda duals: duals[rows])
+    return lambda _start: claim
+
+
+def _answer_file(folder: Path, names: Iterable[str | None]) -> Path:
+    files = list(dict.fromkeys(f"{name}.sol" for name in names if name))
+    for file in files:
+        if (folder / file).is_file():
+            return folder / file
+    raise InputError(f"there is no {' or '.join(files)} in the folder {folder.name}")
+
+
+def _places(kept: Iterable[Any], in_file: Iterable[Any]) -> list[int]:
+    place = {id(item): at for at, item in enumerate(in_file)}
+    return [place[id(item)] for item in kept]
+
+
+def _existing(folder: Path | None) -> Path:
+    if folder is None:
+        raise InputError("name the folder of .sol files, as in sol:DIR")
+    if not folder.is_dir():
+        raise InputError(f"there is no folder {folder}")
+    return folder
+
+
+def _version(folder: Path | None) -> str:
+    """A digest of the files, so that `--resume` notices when the answers change."""
+    folder = _existing(folder)
+    if not (files := sorted(file for file in folder.rglob("*.sol") if file.is_file())):
+        raise InputError(f"there is no .sol file in {folder}")
+    digest = hashlib.sha256()
+    for file in files:
+        digest.update(file.relative_to(folder).as_posix().encode(errors="replace"))
+        with file.open("rb") as content:
+            digest.update(hashlib.file_digest(content, "sha256").digest())
+    return f"{len(files)} .sol file{'s' * (len(files) > 1)} (sha256 {digest.hexdigest()[:12]})"
+
+
+def _refuse_options(options: Options) -> None:
+    if options:
+        raise InputError(f"sol:DIR reads finished answers, so it takes no option {min(options)}")
+
+
+def _solver(folder: Path | None) -> Solver:
+    return Solver(
+        "sol",
+        partial(_prepare, folder),
+        description="Answers from elsewhere, as a .sol file for each .nl problem",
+        version=partial(_version, folder),
+        check_options=_refuse_options,
+        takes_start=False,
+        route="elsewhere",
+    )
+
+
+SOL = replace(_solver(None), with_path=lambda path: _solver(Path(path).expanduser().absolute()))
