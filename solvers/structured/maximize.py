@@ -16,8 +16,8 @@ _MOST_SPLITS = 2_000
 def best_integer(concave: Callable[[int], float], low: int, high: int) -> int:
     """Where a concave function peaks on low..high.
 
-    Ternary search compares distant points, so rounding costs no more than rounding. Bisecting on
-    the difference of neighbours would go astray where that difference is lost in the last digit.
+    Ternary search compares distant points, so a comparison that rounding gets wrong loses only
+    that much. Bisecting on the difference of neighbours fails once rounding hides that difference.
     """
     while high - low > 2:
         third = (high - low) // 3
