@@ -32,7 +32,7 @@ class Rewards:
 def rewards(p: Instance, price: float, cells: int) -> Rewards:
     """Raises FloatingPointError if floats cannot hold the tables, or the price is too low."""
     step = p.work_time(p.x0, p.x_max) / cells * (1 + _UNIT)  # The top node is not below x_max.
-    lengths = step * np.arange(cells + 1)
+    lengths = step * np.arange(cells + 1, dtype=float)
     utility = _utility_above(p, price, lengths)
     with np.errstate(all="raise"):
         # x and 1 - x at the top of each cell.
@@ -65,7 +65,8 @@ def _utility_above(p: Instance, price: float, lengths: Floats) -> Floats:
             values[touch] + slopes[touch] * (ends - middles[touch])
             for ends in (lengths[:-1], lengths[1:])
         )
-    return np.maximum(np.append(left, 0.0), np.append(0.0, right))
+    higher: Floats = np.maximum(np.append(left, 0.0), np.append(0.0, right))
+    return higher
 
 
 def best_totals(earn: Rewards, tasks: int, watched: int, deadline: float) -> Floats:
