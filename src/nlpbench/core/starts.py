@@ -48,7 +48,9 @@ class Starts:
         drawn = self._sampler(self._rng(index), self._nlp.params)
         if tuple(drawn) == self._nlp.variable_names:
             return np.fromiter(drawn.values(), dtype=float)
-        start = self._sobol_point(index)
+        # Sobol points need scipy.stats, which takes half a second to import.
+        is_whole = self._positions.keys() <= drawn.keys()
+        start = np.empty(self._lower.size) if is_whole else self._sobol_point(index)
         for name, value in drawn.items():
             if name in self._positions:
                 start[self._positions[name]] = value

@@ -16,8 +16,9 @@ from nlpbench.referee.measures import Balance, measure_function
 
 Verdict = Literal["stationary", "feasible", "infeasible", "none"]
 
-# Multipliers that leave a larger residual do not tell what a limit is worth.
+# Multipliers tell what a limit is worth only if they leave about no residual but rounding error.
 _ROUGHLY_STATIONARY = 1e-3
+_ROUNDINGS = 10
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,9 @@ class Referee:
             what = "constraint" if worst < offered.size else "a bound of"
             remark = f"{what} {name} is violated by {measured['excess'][int(worst)]:.3g}"
             return Judgement("infeasible", objective, violation, remark=remark, worst=name)
-        residual, gain, sensitivity = self._best_balance(offered)
+        residual, rounding, gain, sensitivity = self._best_balance(offered)
         verdict: Verdict = "stationary" if residual <= self._tolerances.stationarity else "feasible"
-        if residual > _ROUGHLY_STATIONARY:
+        if not residual < _ROUGHLY_STATIONARY + _ROUNDINGS * rounding:
             gain, sensitivity = (math.nan if violation else 0.0), math.nan
         return Judgement(
             verdict,
@@ -131,10 +132,10 @@ class Referee:
         if np.isfinite(at["gradient"]).all():
             scale = np.maximum(at["floor"], np.abs(at["gradient"]))
             jacobian = self._measure.sparse_output("jacobian").tocsr()
+            slacks = at["above_lower"], at["below_upper"]
+            is_equality = self._nlp.g_lower == self._nlp.g_upper
             with np.errstate(all="ignore"):
-                fitted = fit_multipliers(
-                    at["gradient"], jacobian, at["above_lower"], at["below_upper"], scale
-                )
+                fitted = fit_multipliers(at["gradient"], jacobian, *slacks, scale, is_equality)
             yield fitted
 
     def _is_near(self, reported_cost: float, objective: float) -> bool:

@@ -24,6 +24,8 @@ class Balance(NamedTuple):
     """What one choice of multipliers says of a point."""
 
     residual: float
+    rounding: float
+    """The part of the residual that stands for rounding error."""
     violation_gain: float
     sensitivity: float
 
@@ -70,7 +72,7 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     floor = fmin(1, fmax(_typical_cost(nlp), fmax(fabs(cost), mmax(fabs(gradient)))))
     units = _units(x, cost, floor)
     usable = _usable_multipliers(nlp, multipliers)
-    residual, net = _residual(usable, gradient, jacobian, *slacks, units)
+    residual, rounding, net = _residual(usable, gradient, jacobian, *slacks, units)
 
     # The bounds' multipliers are whatever the constraints leave of the gradient.
     prices = casadi.vertcat(usable, -net)
@@ -84,7 +86,7 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     defined = _all_finite(casadi.vertcat(cost, values))
     outputs = {
         "summary": casadi.vertcat(cost, defined, fmax(0, mmax(excess)), worst, any_broken),
-        "balance": casadi.vertcat(residual, fmax(0, gain), casadi.sum1(active_prices)),
+        "balance": casadi.vertcat(residual, rounding, fmax(0, gain), casadi.sum1(active_prices)),
         "values": values,
         "excess": excess,
         "gradient": gradient,
@@ -118,8 +120,8 @@ def _units(x: MX, cost: MX, floor: MX) -> _Units:
 
 def _residual(
     multipliers: MX, gradient: MX, jacobian: MX, above_lower: MX, below_upper: MX, units: _Units
-) -> tuple[MX, MX]:
-    """The scaled KKT residual, which is infinite if it is not a number, and `∇f + Jᵀλ`."""
+) -> tuple[MX, MX, MX]:
+    """The scaled KKT residual (infinite in place of NaN), its rounding error, and `∇f + Jᵀλ`."""
     count, size = jacobian.shape
     slack_below, room_below = casadi.vertsplit(above_lower, [0, count, count + size])
     slack_above, room_above = casadi.vertsplit(below_upper, [0, count, count + size])
@@ -139,13 +141,15 @@ def _residual(
     scale = fmax(fmin(fmax(gross, fabs(gradient)), steepest), units.floor)
     worth = fmin(scale * units.step, units.most_worth)
     room = fmin(if_else(net > 0, room_below, room_above) * scale / worth, 1)
-    imbalance = (fabs(net) * room + sys.float_info.epsilon * gross) / scale
+    rounding = sys.float_info.epsilon * gross / scale
+    imbalance = fabs(net) * room / scale + rounding
     slack = if_else(multipliers > 0, slack_above, slack_below)
     unpaid = if_else(multipliers != 0, fabs(multipliers) * slack, 0)
     complementarity = casadi.diag(unpaid) @ taking_part @ casadi.diag(1 / worth)
     parts = casadi.vertcat(imbalance, _entries(complementarity))
     is_flat = casadi.logic_and(steepest == 0, _all_finite(gradient))
-    return if_else(is_flat, 0, if_else(_all_finite(parts), mmax(parts), math.inf)), net
+    residual = if_else(is_flat, 0, if_else(_all_finite(parts), mmax(parts), math.inf))
+    return residual, mmax(rounding), net
 
 
 def _entries(matrix: MX) -> MX:

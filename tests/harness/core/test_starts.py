@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -46,6 +48,12 @@ def test_a_sampler_sets_the_variables_that_it_names(nlp):
     assert 100 < starts[4][2] < 101
     assert starts[4][2] == starts[4][2] != starts[5][2]
     assert starts[4][:2].tolist() == Starts(nlp, 0)[4][:2].tolist()
+
+
+def test_a_sampler_that_names_every_variable_needs_no_sobol_points(nlp, monkeypatch):
+    monkeypatch.setitem(sys.modules, "scipy.stats.qmc", None)
+    starts = Starts(nlp, 0, lambda rng, params: {"free": 3, "boxed": 2, "positive": 1})
+    assert [starts[0].tolist(), starts[1].tolist()] == [[7, 5, 0], [2, 1, 3]]
 
 
 def test_a_sampler_that_misspells_a_variable_is_told(nlp):

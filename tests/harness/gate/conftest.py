@@ -30,7 +30,16 @@ def made_up(write_folder):
     A solve is a stationary point's objective, or the fields in which it differs from one.
     """
 
-    def make(problems, *, sense="min", reference=None, options=None, version="1.0", **settings):
+    def make(
+        problems,
+        *,
+        sense="min",
+        reference=None,
+        options=None,
+        version="1.0",
+        model=None,
+        **settings,
+    ):
         problems = problems if isinstance(problems, dict) else {"p": problems}
         source = {"kind": "installed", "name": "any"}
         usual = Run("", "s", 0, "converged", "", "stationary", False, 1.0, 0, 0, 10, 0.1, sense)
@@ -47,7 +56,10 @@ def made_up(write_folder):
             "seed": 0,
             "time_limit": 10,
             "build_limit": 20,
-            "problems": [{"name": n, "source": source, "reference": reference} for n in problems],
+            "problems": [
+                {"name": n, "source": source, "reference": reference} | (model or {})
+                for n in problems
+            ],
             "solvers": [
                 {"label": "s", "source": source, "options": options or {}, "version": version}
             ],

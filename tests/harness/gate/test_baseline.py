@@ -1,6 +1,9 @@
 import csv
 import io
+import shutil
+from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from nlpbench import InputError, InputWarning, check
@@ -97,6 +100,26 @@ def test_a_baseline_survives_a_spreadsheet(made_up, baseline, save):
     rows = read_baseline(baseline)
     baseline.write_bytes(save(baseline.read_text()))
     assert read_baseline(baseline) == rows
+
+
+def test_a_baseline_opens_without_the_columns_that_only_inform(made_up, baseline):
+    run = made_up(SOLVES)
+    check(run, baseline, update=True)
+    kept = "format_version problem solver sense best_objective best_verdict starts hits stationary"
+    kept += " verified false_claims seed hit_tolerance first_hit first_verdict"
+    pd.read_csv(baseline, dtype=str)[kept.split()].to_csv(baseline, index=False)
+    assert not any(row.findings or row.changes for row in check(run, baseline).rows)
+    assert not check(made_up(SOLVES | {"b": [1.3, 2]}), baseline).passed
+    with pytest.raises(InputError, match="has no iterations for a, s"):
+        check(run, baseline, rules={"iterations_factor": 2})
+
+
+def test_a_baseline_of_the_first_release_passes_and_stays_as_it_is(baseline):
+    released = Path(__file__).parents[2] / "data" / "format_1"
+    shutil.copy(released / "baseline.csv", baseline)
+    assert not any(row.findings for row in check(released / "results", baseline).rows)
+    with pytest.warns(InputWarning, match="guards no answer"):
+        assert check(released / "results", baseline, update=True).update == "unchanged"
 
 
 @pytest.mark.parametrize(

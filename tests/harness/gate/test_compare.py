@@ -2,9 +2,14 @@
 
 import math
 
+import pandas as pd
 import pytest
 
-from nlpbench import InputError, check
+from nlpbench import InputError, check, load_results
+from nlpbench.files.output import write_csv
+from nlpbench.pytest_plugin.marked_suites import RowTest
+from nlpbench.results.folder import planned_rows
+from nlpbench.results.rows import POINT_COLUMNS, Run
 
 NAN = math.nan
 LOOSE = {"verdict": "feasible"}
@@ -84,6 +89,23 @@ def test_one_more_false_claim_on_the_same_starts_fails(made_up, against, found):
     assert found(against(two, one), "improvement") == {"false claims"}
 
 
+def test_a_false_claim_is_shown_with_its_size(made_up, against):
+    small, large = (LIE | {"violation": size} for size in (1e-5, 2.0))
+    worse = against(made_up([1, small, 1]), made_up([1, small, large]))
+    assert "1/3, violation up to 1e-05 -> 2/3, violation up to 2 (" in str(worse)
+    misreported = {"false_claim": True, "remark": "off by 3"}
+    text = str(against(made_up([1]), made_up({"p": [misreported], "q": [large]})))
+    assert "false claims: 0/1 -> 1/1, off by 3" in text
+    assert "q, s: no verified point, false claims 1/1, violation up to 2" in text
+
+
+def test_the_criterion_of_success_changes_what_is_solved_but_not_the_gate(made_up, against, found):
+    old, new = (made_up([value], reference=1, success="stationary") for value in (1, 2))
+    assert (new.summary["solved"].item(), new.summary["hits"].item()) == (1, 0)
+    assert made_up([LOOSE], reference=1, success="stationary").summary["solved"].item() == 0
+    assert found(against(old, new)) == {"best objective"}
+
+
 class TestOtherStarts:
     RARE = (2, 2, 2, 2, 2, 1, *[2] * 10)
 
@@ -122,6 +144,98 @@ class TestOtherStarts:
         assert rare.passed
         assert found(rare, "note") == {"false claims"}
         assert "false claims" in found(against(old, made_up([1] * 4 + [LIE] * 12, seed=1)))
+
+
+class TestOrderOfVariables:
+    RARE, COMMON = (2, 2, 2, 1, 2, 2, 2, LIE), (2, LIE, 2, 2, 2, LIE, 2, 2)
+
+    @pytest.fixture
+    def run(self, made_up):
+        def make(solves, variables, text="", **settings):
+            model = {"source": {"kind": "file", "path": "p.py"}, "fingerprint": text or variables}
+            folder = made_up(solves, model=model, **settings).folder
+            best = load_results(folder).comparison["best_start"].item()
+            points = [("p", "s", best, name, 0.0) for name in variables]
+            write_csv(folder / "best_points.csv", POINT_COLUMNS, points)
+            return folder
+
+        return make
+
+    def test_another_order_is_judged_like_another_seed(self, run, against, found):
+        old = run(self.RARE, "xy")
+        assert against(old, run(self.COMMON, "yx")).passed
+        lost = against(run([1] * 8, "xy"), run([2] * 8, "yx"))
+        assert found(lost) == {"best objective", "hits"}
+        assert "the order of the variables" in lost.rows[0].changes
+
+    @pytest.mark.parametrize("variables", ["xy", "ba"])
+    def test_another_edit_is_not(self, run, against, found, variables):
+        outcome = against(run(self.RARE, "xy"), run(self.COMMON, variables, "edited"))
+        assert found(outcome) == {"best objective", "false claims"}
+
+    def test_a_baseline_without_the_order_allows_for_it_if_only_the_model_changed(
+        self, run, against
+    ):
+        old = run(self.RARE, "", "xy")
+        assert against(old, run(self.COMMON, "yx")).passed
+        assert not against(old, run(self.COMMON, "xy")).passed
+        assert not against(old, run(self.COMMON, "yx", options={"tol": 1})).passed
+        same_starts_hit = (2, 2, 2, 1.1, 2, 2, 2, LIE)
+        assert not against(old, run(same_starts_hit, "xy", "edited")).passed
+
+    def test_an_update_records_the_new_order(self, run, baseline):
+        for variables in ("xy", "yx"):
+            assert check(run([1], variables), baseline, update=True).update == "written"
+
+
+@pytest.mark.parametrize(("sense", "worse"), [("min", 1), ("max", -1)])
+class TestBounds:
+    @pytest.fixture
+    def run(self, made_up, write_folder, sense, worse):
+        """A point at the given cost, beside a solver that only claims a bound."""
+
+        def make(bound, cost=1.0, **point):
+            alone = made_up([{"objective": worse * cost, **point}], sense=sense)
+            if bound is None:
+                return alone
+            (solver,) = alone.manifest.solvers
+            solvers = [solver, solver.model_copy(update={"label": "b", "bound_only": True})]
+            bounding = Run("p", "b", 0, "converged", "", sense=sense, bound=worse * bound)
+            runs = [*planned_rows(alone.folder, alone.manifest), bounding]
+            return write_folder(alone.manifest.model_copy(update={"solvers": solvers}), runs)
+
+        return make
+
+    @pytest.mark.filterwarnings("error")
+    def test_a_bound_may_not_get_looser_or_vanish(self, run, against, found):
+        assert against(run(0.99), run(0.989995)).rows[0].findings == ()
+        assert found(against(run(0.99), run(0.9899))) == {"bound"}
+        assert found(against(run(0.99), run(NAN))) == {"bound"}
+        assert found(against(run(0.99), run(1)), "improvement") == {"bound"}
+
+    @pytest.mark.parametrize("before", [None, 1, 1.001])
+    def test_a_beaten_bound_fails_whatever_the_baseline(self, run, against, found, before):
+        outcome = against(run(before), run(1.001))
+        assert found(outcome) == {"wrong bound"}
+        assert not found(outcome, "improvement")
+        assert "(a verified point of s, with a violation of 0)" in str(outcome)
+        with pytest.raises(pytest.fail.Exception, match="wrong bound"):
+            RowTest(outcome, ("p", "s" if before is None else "b")).assert_no_regression()
+
+    def test_a_point_may_beat_it_by_what_its_violation_buys(self, run, against):
+        for gain, passes in ((1e-3, True), (1e-8, False)):
+            new = run(1.001, violation=1e-8, violation_gain=gain)
+            assert against(run(None), new).passed == passes
+
+    def test_a_bound_does_not_save_a_run_of_timeouts(self, run, against):
+        assert "1 of 1 timed out" in against(run(1), run(1, status="timeout")).fault
+
+    def test_it_is_no_miss_in_the_tables(self, run):
+        results = run(0.99)
+        assert results.comparison["bound_only"].tolist() == [False, True]
+        assert results.summary["solved"].tolist() == [1, pd.NA]
+        assert results.summary["hit_rate"].isna().tolist() == [False, True]
+        assert results.summary[["failures", "false_claims"]].sum().sum() == 0
 
 
 class TestHitRate:

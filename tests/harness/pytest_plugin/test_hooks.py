@@ -137,6 +137,7 @@ def test_a_timing_is_stored_with_its_accuracy(tmp_path, shell):
     assert abs(published["extra_info"]["gap"]) < 1e-7
     assert analytic["extra_info"]["verdict"] == "feasible"
     assert 1e-7 < analytic["extra_info"]["gap"] < 1e-2
+    assert suite["extra_info"]["violation"] > 0.01
     assert (suite["extra_info"]["status"], suite["extra_info"]["verdict"]) == ("limit", "feasible")
 
 

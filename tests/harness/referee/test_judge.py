@@ -3,11 +3,13 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy import sparse
 
 from nlpbench import Claim, Settings
 from nlpbench.compiler.compile import compile_model
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.referee.judge import Referee
+from nlpbench.referee.multipliers import fit_multipliers
 from nlpbench.solvers.ipopt import IPOPT_THOROUGH
 
 
@@ -126,6 +128,65 @@ def test_a_maximum_is_judged_in_its_own_sense():
 def test_the_tolerance_scales_with_the_limit(limit, x, tolerance, feasible):
     judge = referee(lambda x, y: y**2, lambda x, y: x <= limit, feasibility=tolerance)
     assert judge.judge(Claim("converged", [x, 0])).feasible == feasible
+
+
+@pytest.mark.parametrize(
+    ("limit", "spellings"),
+    [
+        (1000, [lambda b: b <= 1000, lambda b: b - 1000 <= 0, lambda b: 1000 - b >= 0]),
+        (1000, [lambda b: b == 1000, lambda b: b - 1000 == 0, lambda b: 1e4 - b == 9000]),
+        (1000, [lambda b: (-1000, b - 1000, 0), lambda b: (0, 1000 - b, 1000)]),
+        (1000, [lambda b: 2 * (b / 2 - 500) <= 0, lambda b: -(1000 - b) <= 0]),
+        (0.5, [lambda b: b <= 0.5, lambda b: b + 1000 <= 1000.5, lambda b: b + 1e3 == 1000.5]),
+    ],
+)
+def test_the_side_of_a_constant_decides_nothing(limit, spellings):
+    for spelling in spellings:
+        judge = referee(lambda x, y: -x, lambda x, y, spelling=spelling: spelling(x**2))
+        near, far = (math.sqrt(limit + share * 1e-6 * max(1, limit)) for share in (0.9, 1.1))
+        assert judge.judge(Claim("converged", [near, 0])).verdict == "stationary"
+        assert judge.judge(Claim("converged", [far, 0])).false_claim
+
+
+@pytest.mark.parametrize("multipliers", [None, [0, 0], [1e3, 0], [1e6 + 1e3, 1e6]])
+def test_what_a_violation_buys_does_not_depend_on_the_solvers_word(multipliers):
+    limits = lambda x, y: x <= 0, lambda x, y: -x <= 0
+    judge = referee(lambda x, y: 50 * y - 1e3 * x, *limits, bounds=(-1, 1))
+    judgement = judge.judge(Claim("converged", [1e-7, -1 - 1e-8], multipliers=multipliers))
+    assert judgement.violation_gain == pytest.approx(1e3 * 1e-7 + 50 * 1e-8)
+
+
+def test_only_a_point_with_multipliers_has_a_sensitivity(disc):
+    optimum, inside = (disc.judge(Claim("converged", x)) for x in ([-1, -1], [0, 0]))
+    assert (optimum.violation_gain, optimum.sensitivity) == (0, pytest.approx(0.5))
+    assert inside.violation_gain == 0
+    assert math.isnan(inside.sensitivity)
+
+
+def test_a_solver_that_only_gives_a_bound_owes_no_point(disc):
+    judgement = disc.judge(Claim("converged", bound=-2), bound_only=True)
+    assert (judgement.verdict, judgement.false_claim, judgement.remark) == ("none", False, "")
+    assert disc.judge(Claim("converged", [-2, -2], bound=-2), bound_only=True).false_claim
+
+
+@pytest.mark.parametrize("density", [0.01, 1])
+def test_large_fits_keep_the_signs_of_inequalities_and_free_those_of_equalities(density):
+    rng = np.random.default_rng(0)
+    count, size = 300, 800
+    jacobian = sparse.random_array((count, size), density=density, rng=rng, format="csr")
+    jacobian += sparse.eye_array(count, size)
+    is_equality = np.arange(count) % 2 == 0
+    above_lower = np.append(np.where(is_equality, 0, np.inf), np.full(size, np.inf))
+    below_upper = np.append(np.zeros(count), np.full(size, np.inf))
+
+    def fitted(true):
+        gradient, scale = -jacobian.T @ true, np.ones(size)
+        return fit_multipliers(gradient, jacobian, above_lower, below_upper, scale, is_equality)
+
+    signed = rng.normal(size=count)
+    allowed = np.where(is_equality, signed, np.maximum(signed, 0))
+    assert fitted(allowed) == pytest.approx(allowed, abs=1e-8)
+    assert fitted(signed)[~is_equality].min() == 0
 
 
 def test_multipliers_are_fitted_for_a_large_problem_too():

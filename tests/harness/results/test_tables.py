@@ -79,6 +79,13 @@ def test_the_summary_adds_up():
     assert summary[columns].to_numpy().tolist() == [[1, 4, 2, 0.25, 1, 15], [0, 1, 0, 0, 0, 5]]
 
 
+def test_the_size_of_false_claims_is_the_largest_violation():
+    runs = [run._replace(violation=2.0 if run.false_claim else 9.0) for run in rows("min")]
+    comparison = comparison_table(runs, manifest())
+    for table in (comparison, summary_table(runs_table(runs), comparison)):
+        assert table["false_claim_violation"].tolist() == pytest.approx([2, math.nan], nan_ok=True)
+
+
 def test_gaps_near_zero_are_absolute():
     assert (gap(1e-7, 0, "min"), gap(0.025, 0.05, "max")) == (1e-7, 0.5)
 
