@@ -50,6 +50,8 @@ FORMAT_VERSION = 1
 COLUMNS = ("format_version", *(field.name for field in fields(Row)))
 
 _CHOICES = {"sense": ("min", "max"), "best_verdict": VERDICTS}
+# What R, pandas and spreadsheets may save in place of an empty cell.
+_NO_VALUE = ("na", "n/a", "#n/a", "nan")
 _SIGNED = ("best_objective", "reference", "bound")
 _OPTIONAL_TEXT = ("sense", "settings", "versions", "variables")
 _OPTIONAL_COLUMNS = (
@@ -129,6 +131,8 @@ def _value(cells: Mapping[str, Cell], column: str, annotation: Any) -> Any:
         if type(None) not in kinds and column not in _OPTIONAL_TEXT:
             raise InputError(f"{_place(cells)}, column '{column}': the cell is empty")
         return "" if str in kinds else None
+    if type(None) in kinds and cell.text.lower() in _NO_VALUE:
+        return None
     if column in _CHOICES:
         if cell.text.lower() not in _CHOICES[column]:
             choices = ", ".join(_CHOICES[column])

@@ -92,8 +92,9 @@ def as_in_germany(cell):
         lambda text: rewritten(text, quoting=csv.QUOTE_ALL).encode(),
         lambda text: rewritten(text, as_in_germany, delimiter=";").encode(),
         lambda text: text.replace("1e-05", "1.00E-05").replace(".0,", ",").encode(),
+        lambda text: text.replace(",,stationary", ",NA,stationary").encode(),
     ],
-    ids=["windows", "unicode-text", "quoted", "decimal-comma", "reformatted"],
+    ids=["windows", "unicode-text", "quoted", "decimal-comma", "reformatted", "from-r"],
 )
 def test_a_baseline_survives_a_spreadsheet(made_up, baseline, save):
     check(made_up(SOLVES), baseline, update=True)

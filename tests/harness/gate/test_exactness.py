@@ -104,8 +104,12 @@ def folder(write_folder):
             runs = [run._replace(violation_gain=math.nan, sensitivity=math.nan) for run in runs]
         source = {"kind": "installed", "name": "any"}
         manifest = Manifest(
-            complete=True, started="", starts=STARTS, seed=0,
-            time_limit=10, build_limit=20,
+            complete=True,
+            started="",
+            starts=STARTS,
+            seed=0,
+            time_limit=10,
+            build_limit=20,
             problems=[{"name": "p", "source": source}],
             solvers=[{"label": called or label, "source": source} for label in labels],
         )
