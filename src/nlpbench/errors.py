@@ -1,7 +1,7 @@
 """The errors and warnings that are meant for the user's eyes."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 
 _MOST_NAMES_LISTED = 12
@@ -23,6 +23,12 @@ def some_of(names: Sequence[str], most: int = 5) -> str:
     """The first few names, and how many more there are."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
+
+
+def in_any_case(name: str, known: Collection[str]) -> str:
+    """The one known name that differs from `name` only in letter case, or else `name`."""
+    alike = [other for other in known if other.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else name
 
 
 def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:

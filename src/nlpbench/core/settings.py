@@ -57,3 +57,27 @@ class RunSettings(Schema):
     @classmethod
     def _known_tolerances(cls, given: Any) -> Any:
         return tolerances_from(given) if isinstance(given, Mapping) else given
+
+
+def leaves(settings: Mapping[str, Any]) -> dict[tuple[str, ...], Any]:
+    """Each single setting by its path, such as `("tolerances", "gap")`."""
+    found: dict[tuple[str, ...], Any] = {}
+    for key, value in settings.items():
+        inner = leaves(value) if isinstance(value, Mapping) else {(): value}
+        found |= {(key, *path): leaf for path, leaf in inner.items()}
+    return found
+
+
+def nested(by_path: Mapping[tuple[str, ...], Any]) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for (*tables, key), value in by_path.items():
+        table = settings
+        for name in tables:
+            table = table.setdefault(name, {})
+        table[key] = value
+    return settings
+
+
+def overlaid(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Each single setting as the last layer that has it gives it."""
+    return nested({path: value for layer in layers for path, value in leaves(layer).items()})

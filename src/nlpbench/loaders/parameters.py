@@ -3,9 +3,12 @@
 import ast
 import inspect
 import math
+import re
 import typing
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Collection
 from contextlib import suppress
+from difflib import get_close_matches
 from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any
@@ -13,11 +16,12 @@ from typing import Any
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from nlpbench.core.model import Model, Params
-from nlpbench.errors import InputError, unknown_name
+from nlpbench.errors import InputError, InputWarning, unknown_name
 from nlpbench.files.table import Cell, fold
 
 _EMPTY = inspect.Parameter.empty
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+_USUAL_REMARKS = ("note", "remark", "comment", "description", "source")
 _TRUTH_VALUE = TypeAdapter(bool)
 
 
@@ -28,6 +32,27 @@ class ParameterError(InputError):
 def defaults(model: Model) -> dict[str, Any]:
     arguments = _arguments(model.build)
     return {name: item.default for name, item in arguments.items() if item.default is not _EMPTY}
+
+
+def without_remarks(model: Model, given: Params, columns: Collection[str], table: str) -> Params:
+    """Drop, with a warning, the columns of a table that are nothing like a parameter."""
+    remarks = [column for column in columns if _is_remark(model, column)]
+    for column in remarks:
+        note = f"{table}: the column '{column}' is no parameter of {model.name}, and was not used"
+        warnings.warn(note, InputWarning, stacklevel=1)
+    return {name: value for name, value in given.items() if name not in remarks}
+
+
+def _is_remark(model: Model, column: str) -> bool:
+    with suppress(ParameterError):
+        argument_name(model, column)
+        return False
+    heading, names = fold(column), [fold(name) for name in _arguments(model.build)]
+    if heading.removesuffix("s") in _USUAL_REMARKS:
+        return True
+    words = set(re.split(r"[\W_]+", heading))
+    resembles = get_close_matches(heading, [*names, "name", "reference"]) or words & set(names)
+    return bool(names) and not resembles
 
 
 def bind(model: Model, given: Params, origin: str) -> dict[str, Any]:

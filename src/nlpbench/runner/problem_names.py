@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from nlpbench.errors import InputError
+from nlpbench.suites.solver_spec import in_brackets
 from nlpbench.worker.examine import Examined
 
 
@@ -59,12 +60,7 @@ def _stem(item: Examined) -> str:
 
 
 def _in_brackets(item: Examined, names: Iterable[str]) -> str:
-    listed = ",".join(f"{name}={_shortest(item.given[name])}" for name in names)
-    return f"[{listed}]" if listed else ""
-
-
-def _shortest(value: object) -> str:
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    return in_brackets({name: item.given[name] for name in names})
 
 
 def _longer_names(rivals: Sequence[Examined]) -> list[str]:

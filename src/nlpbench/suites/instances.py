@@ -1,20 +1,86 @@
-"""Instances and references from CSV files."""
+"""Many problems from one model: grids, and tables of instances and of references."""
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from nlpbench.core.model import Reference
 from nlpbench.errors import InputError, InputWarning, unknown_name
 from nlpbench.files.table import Cell, fold, read_table
 from nlpbench.suites.suite import MOST_PROBLEMS, ProblemRequest
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Instances: TypeAlias = "Path | pd.DataFrame | Mapping[str, Sequence[Any]]"
+"""A CSV file, a table or a grid."""
+
 _OWN_COLUMNS = ("name", "reference")
+_NO_VALUE = {
+    "n/a",
+    "#n/a",
+    "na",
+    "n.a.",
+    "<na>",
+    "nan",
+    "none",
+    "null",
+    "-",
+    "\N{EN DASH}",
+    "\N{EM DASH}",
+}
 
 
-def instances_of(template: ProblemRequest, path: Path) -> Iterator[ProblemRequest]:
+def grid_points(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Every combination of the values. Raises ValueError if there are too many."""
+    if (size := math.prod(map(len, grid.values()))) > MOST_PROBLEMS:
+        raise InputError(f"the grid has {size:,} points; the limit is {MOST_PROBLEMS:,}")
+    return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+
+
+def grid_of(template: ProblemRequest, grid: Mapping[str, Sequence[Any]]) -> list[ProblemRequest]:
+    return [
+        replace(template, params={**template.params, **point}, varied=tuple(point))
+        for point in grid_points(grid)
+    ]
+
+
+def instances_of(template: ProblemRequest, instances: Instances) -> Iterable[ProblemRequest]:
+    if isinstance(instances, Path):
+        return _rows_of_file(template, instances)
+    if isinstance(instances, Mapping):
+        return grid_of(template, instances)
+    return _rows_of_frame(template, instances)
+
+
+def _rows_of_frame(template: ProblemRequest, frame: "pd.DataFrame") -> Iterator[ProblemRequest]:
+    if fold(str(frame.index.name)) == "name":
+        frame = frame.reset_index()
+    headings = [fold(str(column)) for column in frame.columns]
+    if frame.empty or len(set(headings)) < len(headings) or len(frame) > MOST_PROBLEMS:
+        raise InputError(f"instances needs 1 to {MOST_PROBLEMS:,} rows, and no column twice")
+    rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    for number, row in enumerate(rows, start=1):
+        cells = {str(column): value for column, value in row.items() if value is not None}
+        own = {fold(key): cells.pop(key) for key in list(cells) if fold(key) in _OWN_COLUMNS}
+        origin = f"instances, row {number}"
+        yield replace(
+            template,
+            origin=origin,
+            name=str(own["name"]) if "name" in own else None,
+            params={**template.params, **cells},
+            varied=tuple(cells),
+            table="instances",
+            reference=_reference(own.get("reference"), "instances", origin),
+        )
+
+
+def _rows_of_file(template: ProblemRequest, path: Path) -> Iterator[ProblemRequest]:
     """One problem for each row. A cell that is not empty overrides the template's parameter."""
     table = read_table(path, _OWN_COLUMNS)
     if len(table.rows) > MOST_PROBLEMS:
@@ -36,11 +102,23 @@ def instances_of(template: ProblemRequest, path: Path) -> Iterator[ProblemReques
             name=name.text if name else None,
             params={**template.params, **cells},
             varied=tuple(cells),
-            reference=Reference(_number(reference), path.name) if reference else None,
+            table=path.name,
+            reference=_reference(reference, path.name, origin),
         )
 
 
-def read_references(path: Path) -> dict[str, Reference]:
+def read_references(given: Path | Mapping[str, Any]) -> dict[str, Reference]:
+    if isinstance(given, Path):
+        found = _references_in_file(given)
+    else:
+        found = {
+            str(name): _reference(value, "references", f"references, '{name}'")
+            for name, value in given.items()
+        }
+    return {name: reference for name, reference in found.items() if reference}
+
+
+def _references_in_file(path: Path) -> dict[str, Reference | None]:
     table = read_table(path, _OWN_COLUMNS)
     columns = {fold(column): column for column in table.columns}
     for needed in _OWN_COLUMNS:
@@ -52,7 +130,7 @@ def read_references(path: Path) -> dict[str, Reference]:
         if key not in (*_OWN_COLUMNS, "source"):
             _warn(f"{path.name}: ignored the {unknown_name('column', column, ['source'])}")
 
-    references: dict[str, Reference] = {}
+    references: dict[str, Reference | None] = {}
     places: dict[str, str] = {}
     for row in table.rows:
         name, value, source = (row.get(columns.get(key, "")) for key in (*_OWN_COLUMNS, "source"))
@@ -61,16 +139,26 @@ def read_references(path: Path) -> dict[str, Reference]:
         if name.text in places:
             raise InputError(f"{name.place}: duplicate name '{name.text}' ({places[name.text]})")
         places[name.text] = _row_place(row)
-        if value is not None:
-            references[name.text] = Reference(_number(value), source.text if source else path.name)
+        cited = source.text if source else path.name
+        references[name.text] = _reference(value, cited, _row_place(row))
     return references
 
 
-def _number(cell: Cell) -> float:
-    number = cell.number()
+def _reference(given: Any, source: str, place: str) -> Reference | None:
+    if given is None or isinstance(given, Reference):
+        return given
+    text = given.text if isinstance(given, Cell) else str(given)
+    if text.strip().casefold() in _NO_VALUE:
+        return None
+    number = None
+    if isinstance(given, Cell):
+        number, place = given.number(), given.place
+    else:
+        with suppress(ValueError):
+            number = float(text)
     if number is None or not math.isfinite(number):
-        raise InputError(f"{cell.place}: '{cell.text}' is not a finite number")
-    return number
+        raise InputError(f"{place}: '{text}' is not a finite number")
+    return Reference(number, source)
 
 
 def _row_place(row: Mapping[str, Cell]) -> str:

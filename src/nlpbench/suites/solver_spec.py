@@ -1,13 +1,14 @@
 """Solvers as they are written on the command line: `LABEL=NAME[OPTION=VALUE,...]`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from nlpbench.core.source import Source, split_member
-from nlpbench.errors import InputError
+from nlpbench.errors import InputError, in_any_case
+from nlpbench.loaders.plugins import solver_names
 from nlpbench.suites.suite import SolverRequest
 
 _SPEC = re.compile(r"(?:(?P<label>[^=\[:/\\]+)=)?(?P<use>.+?)(?:\[(?P<options>[^\[\]]*)\])?")
@@ -25,8 +26,10 @@ def parse_solver(spec: str, folder: Path) -> SolverRequest:
     source = _source(use, folder)
     if match["label"]:
         return SolverRequest(source, match["label"].strip(), options)
-    named_by_file = source.kind == "file" and not options
-    return SolverRequest(source, None if named_by_file else spec.strip(), options)
+    label = spec.strip()
+    if source.kind == "installed":
+        label = source.name + label[len(source.name) :]
+    return SolverRequest(source, None if source.kind == "file" and not options else label, options)
 
 
 def parse_assignments(assignments: Iterable[str], origin: str) -> dict[str, Any]:
@@ -40,6 +43,15 @@ def parse_assignments(assignments: Iterable[str], origin: str) -> dict[str, Any]
             raise InputError(f"{origin}: '{name}' is given twice")
         values[name] = _value(text)
     return values
+
+
+def in_brackets(values: Mapping[str, object]) -> str:
+    """Parameters or options as they stand in a made-up name: `[n=3,scale=0.5]`."""
+    listed = ",".join(
+        f"{name}={repr(value).removesuffix('.0') if isinstance(value, float) else value}"
+        for name, value in values.items()
+    )
+    return f"[{listed}]" if listed else ""
 
 
 def _value(text: str) -> Any:
@@ -58,7 +70,7 @@ def _source(use: str, folder: Path) -> Source:
     if colon and re.fullmatch(r"[\w-]{2,}", name):
         if not argument:
             raise InputError(f"solver '{use}': a path should follow the colon")
-        return Source("installed", name, _executable(argument, folder))
+        return Source("installed", _as_installed(name), _executable(argument, folder))
     if file.lower().endswith(".py"):
         path = (folder / Path(file).expanduser()).resolve()
         if not path.is_file():
@@ -66,7 +78,11 @@ def _source(use: str, folder: Path) -> Source:
         return Source("file", member, path)
     if "," in use:
         raise InputError(f"solver '{use}': name each solver apart, as in --solver a --solver b")
-    return Source("installed", use)
+    return Source("installed", _as_installed(use))
+
+
+def _as_installed(name: str) -> str:
+    return in_any_case(name, solver_names())
 
 
 def _executable(text: str, folder: Path) -> Path:

@@ -8,6 +8,7 @@ from typing import Any
 from nlpbench.core.model import Params, Reference
 from nlpbench.core.solver import Options
 from nlpbench.core.source import Source
+from nlpbench.suites.selection import Condition
 
 MOST_PROBLEMS = 100_000
 
@@ -27,6 +28,14 @@ class ProblemRequest:
     must_load: bool = False
     """Whether a broken file stops the run, rather than becoming a row."""
     in_folder: bool = False
+    table: str = ""
+    """The table of instances that it is a row of."""
+    where: tuple[Condition, ...] = ()
+    """What its suite file asks of it."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.varied if self.table else ()
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,8 @@ class SolverRequest:
     options: Options = field(default_factory=dict)
     vary: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     suite_file: str = ""
+    table: str = ""
+    """The name of its table in the suite file, which a `grid` shares among several solvers."""
 
 
 @dataclass(frozen=True)
@@ -45,5 +56,7 @@ class Suite:
     solvers: tuple[SolverRequest, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     """Those fields of `RunSettings` that were set."""
-    references: tuple[Path, ...] = ()
+    references: tuple[Path | Mapping[str, float | None], ...] = ()
     description: str = ""
+    declared: Mapping[str, Any] = field(default_factory=dict)
+    """The settings as the suite files give them, before any override."""

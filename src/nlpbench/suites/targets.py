@@ -4,53 +4,55 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from nlpbench.core.model import Params
+from nlpbench.core.settings import leaves, nested, overlaid
 from nlpbench.core.solver import Solver
 from nlpbench.core.source import Source, object_source
-from nlpbench.errors import InputError, InputWarning
+from nlpbench.errors import InputError, InputWarning, in_any_case
 from nlpbench.files.decode import read_text
 from nlpbench.files.table import Cell, fold
 from nlpbench.loaders.plugins import installed_suites
-from nlpbench.suites.instances import instances_of
+from nlpbench.suites.instances import Instances, instances_of
 from nlpbench.suites.model_files import MODEL_SUFFIXES, files_in, is_folder, model_sources
 from nlpbench.suites.solver_spec import parse_solver
 from nlpbench.suites.suite import ProblemRequest, SolverRequest, Suite
 from nlpbench.suites.suite_file import read_suite
 
+_UNNAMED = "model"
 _LARGER_WINS = ("starts", "time_limit", "build_limit", "memory_limit")
 _HAS_PROBLEMS = re.compile(r"^\s*(\[+\s*problems\s*\]|problems\s*=)", re.IGNORECASE | re.MULTILINE)
 
 
 def gather(
     targets: Sequence[object],
-    solvers: Sequence[str | os.PathLike[str] | Solver],
+    solvers: Sequence[object],
     settings: Mapping[str, Any],
     params: Params,
-    instances: Path | None,
-    references: Path | None,
+    instances: "Instances | None",
+    references: Path | Mapping[str, float | None] | None,
 ) -> Suite:
-    if not targets:
+    suites = [suite for target in _targets(targets) for suite in _named(target, instances)]
+    if not suites:
         raise InputError("name a suite, a model, a file or a folder to run")
-    suites = [
-        suite for target, data in _with_data(targets) for suite in _suites(target, data, instances)
-    ]
     problems = [problem for suite in suites for problem in suite.problems]
     if not problems:
         raise InputError(f"{', '.join(map(str, targets))}: there are no [[problems]] to run")
     if params:
         problems = _overridden(problems, params)
     declared = [solver for suite in suites for solver in suite.solvers]
-    chosen = [_chosen_solver(solver, declared) for solver in solvers] or _distinct(declared)
+    chosen = [request for solver in solvers for request in _chosen_solvers(solver, declared)]
+    of_suites = _merged_settings([suite.settings for suite in suites], settings)
     return Suite(
         tuple(problems),
-        tuple(chosen),
-        _merged_settings([suite.settings for suite in suites], settings),
+        tuple(chosen or _distinct(declared)),
+        overlaid(of_suites, settings),
         (*(path for suite in suites for path in suite.references), *filter(None, [references])),
         "; ".join(filter(None, (suite.description for suite in suites))),
+        of_suites,
     )
 
 
@@ -80,26 +82,67 @@ def _is_same(written: object, value: object) -> bool:
     return (written == value) is True
 
 
-def _with_data(targets: Sequence[object]) -> list[tuple[object, Path | None]]:
+@dataclass(frozen=True)
+class _Target:
+    given: object
+    name: str | None = None
+    data: Path | None = None
+
+
+def _targets(arguments: Sequence[object]) -> list[_Target]:
     """A .dat file belongs to the model before it, as in `pyomo solve model.py data.dat`."""
-    pairs: list[tuple[object, Path | None]] = []
-    for target in targets:
-        if isinstance(target, str | os.PathLike) and Path(target).suffix.lower() == ".dat":
-            if not pairs:
-                raise InputError(f"{target}: a .dat file goes after the model that it is for")
-            model, earlier_data = pairs[-1]
-            if earlier_data is None:
-                pairs.pop()
-            pairs.append((model, Path(target)))
+    targets: list[_Target] = []
+    for target in _flattened(arguments):
+        given = target.given
+        if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".dat":
+            if not targets:
+                raise InputError(f"{given}: a .dat file goes after the model that it is for")
+            model = targets[-1] if targets[-1].data else targets.pop()
+            target = replace(model, data=Path(given))
+        targets.append(target)
+    return _numbered(targets)
+
+
+def _flattened(arguments: Iterable[object]) -> Iterator[_Target]:
+    for given in arguments:
+        if isinstance(given, dict):
+            yield from (_Target(model, str(name)) for name, model in given.items())
+        elif isinstance(given, list | tuple | Iterator):
+            yield from _flattened(given)
         else:
-            pairs.append((target, None))
-    return pairs
+            yield _Target(given)
 
 
-def _suites(target: object, data: Path | None, instances: Path | None) -> Iterator[Suite]:
+def _numbered(targets: list[_Target]) -> list[_Target]:
+    """Several objects with no name of their own become model_1, model_2 and so on."""
+    unnamed = [id(t.given) for t in targets if not t.name and _own_name(t.given) == _UNNAMED]
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(unnamed), start=1)}
+    return [
+        replace(target, name=f"{_UNNAMED}_{numbers[id(target.given)]}")
+        if len(numbers) > 1 and not target.name and id(target.given) in numbers
+        else target
+        for target in targets
+    ]
+
+
+def _own_name(given: object) -> str | None:
+    if isinstance(given, str | os.PathLike):
+        return None
+    name = getattr(given, "__name__", None) or getattr(given, "name", None)
+    return _UNNAMED if name in (None, "unknown", "<lambda>") else str(name)
+
+
+def _named(target: _Target, instances: "Instances | None") -> Iterator[Suite]:
+    for suite in _suites(target.given, target.data, instances):
+        if target.name and len({problem.source for problem in suite.problems}) > 1:
+            raise InputError(f"'{target.name}' can name one model, and {target.given} has several")
+        renamed = (replace(item, stem=target.name or item.stem) for item in suite.problems)
+        yield replace(suite, problems=tuple(renamed))
+
+
+def _suites(target: object, data: Path | None, instances: "Instances | None") -> Iterator[Suite]:
     if not isinstance(target, str | os.PathLike):
-        name = getattr(target, "__name__", None) or getattr(target, "name", None)
-        source = object_source("model" if name in (None, "unknown") else str(name), target)
+        source = object_source(_own_name(target) or _UNNAMED, target)
         yield _suite_of([replace(source, data=data and data.resolve())], instances, in_folder=False)
         return
     text = target if isinstance(target, str) else str(Path(target).expanduser().absolute())
@@ -121,7 +164,7 @@ def _suite_files_in(folder: Path) -> list[Path]:
 
 
 def _folder_with_suites(
-    folder: Path, suite_files: list[Path], instances: Path | None
+    folder: Path, suite_files: list[Path], instances: "Instances | None"
 ) -> Iterator[Suite]:
     """The suites, and the model files that none of them names."""
     suites = [read_suite(path, instances) for path in suite_files]
@@ -132,7 +175,7 @@ def _folder_with_suites(
     yield _suite_of([Source("file", path=path) for path in loose], instances, in_folder=True)
 
 
-def _suite_of(sources: list[Source], instances: Path | None, in_folder: bool) -> Suite:
+def _suite_of(sources: list[Source], instances: "Instances | None", in_folder: bool) -> Suite:
     problems = [
         ProblemRequest(source, str(source), must_load=not in_folder, in_folder=in_folder)
         for source in sources
@@ -142,16 +185,18 @@ def _suite_of(sources: list[Source], instances: Path | None, in_folder: bool) ->
     return Suite(tuple(problems))
 
 
-def _chosen_solver(
-    solver: str | os.PathLike[str] | Solver, declared: list[SolverRequest]
-) -> SolverRequest:
-    if isinstance(solver, Solver):
-        return SolverRequest(object_source(solver.name, solver), solver.name)
+def _chosen_solvers(solver: object, declared: list[SolverRequest]) -> list[SolverRequest]:
+    if isinstance(solver, Solver) or callable(solver):
+        name = solver.name if isinstance(solver, Solver) else getattr(solver, "__name__", "solver")
+        return [SolverRequest(object_source(name, solver), name)]
     if not isinstance(solver, str | os.PathLike):
-        raise InputError(f"a solver is a name, a path or an nlpbench.Solver, not {solver!r}")
+        raise InputError(
+            f"a solver is a name, a path, a function or an nlpbench.Solver, not {solver!r}"
+        )
     spec = os.fspath(solver)
-    labelled = [request for request in declared if request.label == spec]
-    return _distinct(labelled)[0] if labelled else parse_solver(spec, Path())
+    label = in_any_case(spec, {name for r in declared for name in (r.label or "", r.table)})
+    labelled = [request for request in declared if label in (request.label, request.table)]
+    return _distinct(labelled) or [parse_solver(spec, Path())]
 
 
 def _distinct(solvers: Iterable[SolverRequest]) -> list[SolverRequest]:
@@ -169,21 +214,15 @@ def _distinct(solvers: Iterable[SolverRequest]) -> list[SolverRequest]:
 def _merged_settings(
     of_suites: list[Mapping[str, Any]], overrides: Mapping[str, Any]
 ) -> dict[str, Any]:
-    merged: dict[str, Any] = {}
+    merged: dict[tuple[str, ...], Any] = {}
+    overridden = leaves(overrides)
     for settings in of_suites:
-        for key, value in settings.items():
-            if key in _LARGER_WINS:
+        for key, value in leaves(settings).items():
+            if key[0] in _LARGER_WINS:
                 merged[key] = max(value, merged.get(key, value))
-            elif key == "gate":
-                merged[key] = _merged_gates(merged.get(key, {}), value)
-            elif merged.setdefault(key, value) != value and key not in overrides:
-                raise InputError(f"the suites disagree on `{key}`; run them apart, or set it")
-    tolerances = {**merged.get("tolerances", {}), **overrides.get("tolerances", {})}
-    return {**merged, **overrides, "tolerances": tolerances}
-
-
-def _merged_gates(first: Mapping[str, Any], second: Mapping[str, Any]) -> dict[str, Any]:
-    for key in (first.keys() & second.keys()) - {"problems"}:
-        if first[key] != second[key]:
-            raise InputError(f"the suites disagree on `gate.{key}`; run them apart")
-    return {**first, **second, "problems": first.get("problems", {}) | second.get("problems", {})}
+            elif key[:2] == ("gate", "problems"):
+                merged[key] = value
+            elif merged.setdefault(key, value) != value and key not in overridden:
+                remedy = "run them apart" + ("" if key[0] == "gate" else ", or set it")
+                raise InputError(f"the suites disagree on `{'.'.join(key)}`; {remedy}")
+    return nested(merged)

@@ -164,7 +164,7 @@ def test_references_keep_their_source_and_warn_of_other_columns(write):
     [
         ("name,value\na,1\n", "no column 'reference'"),
         ("name,reference\na,1\na,2\n", "row 3, column 'name': duplicate name 'a'"),
-        ("name,reference\na,n/a\n", "row 2, column 'reference': 'n/a' is not a finite number"),
+        ("name,reference\na,inf\n", "row 2, column 'reference': 'inf' is not a finite number"),
         ("name,reference\na,1\n,2\n", "row 3, column 'name': the name is missing"),
     ],
 )
