@@ -2,12 +2,16 @@
 
 import csv
 import math
+import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
+from nlpbench.errors import InputError
+
+_IMAGE_SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
 # Leading apostrophes count too, so that escaping can always be undone.
 _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 
@@ -49,6 +53,14 @@ def replacing(path: Path) -> Iterator[TextIO]:
         partial.unlink(missing_ok=True)
 
 
+def cause_of(error: OSError) -> str:
+    """The cause, in words. Windows refuses to replace a file that Excel has open."""
+    name = error.filename2 or error.filename
+    cause = f"{name}: {error.strerror}" if name else str(error.strerror or error)
+    is_denied = name and isinstance(error, PermissionError)
+    return f"{cause}; if a program such as Excel has it open, close it" if is_denied else cause
+
+
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as file:
         file.write(text)
@@ -59,3 +71,11 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Iterable[Any]])
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(csv_cell, columns))
         writer.writerows(map(csv_cell, row) for row in rows)
+
+
+def image_path(given: str | os.PathLike[str], option: str) -> Path:
+    """Check a figure's file name before the work that the figure shows is done."""
+    path = Path(given).expanduser()
+    if path.suffix.lower() not in _IMAGE_SUFFIXES:
+        raise InputError(f"{option} {path}: the name should end in {', '.join(_IMAGE_SUFFIXES)}")
+    return path

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 import pandas as pd
 
@@ -53,14 +54,14 @@ class Results:
 
     def judged(
         self, success: str | None = None, tolerances: Mapping[str, float] | None = None
-    ) -> "Results":
+    ) -> Self:
         """The same rows by another criterion of success, or with another `gap` tolerance."""
         changed = tolerances_from(asdict(self.manifest.tolerances) | dict(tolerances or {}))
         if replace(changed, gap=self.manifest.tolerances.gap) != self.manifest.tolerances:
             raise InputError("only the gap tolerance can be changed without solving again")
         criterion = checked(RunSettings, {"success": success or self.manifest.success}, "").success
         update = {"success": criterion, "tolerances": changed}
-        return Results(self.folder, self.manifest.model_copy(update=update), self._rows)
+        return replace(self, manifest=self.manifest.model_copy(update=update))
 
     def best_point(self, problem: str, solver: str) -> dict[str, float] | None:
         """The solver's best verified point by variable name, or None if it found none."""

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import platform
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -18,7 +19,7 @@ from nlpbench.core.tolerances import Tolerances
 from nlpbench.errors import InputError
 from nlpbench.files.output import write_text
 from nlpbench.files.schema import checked
-from nlpbench.results.layout import MANIFEST_FILE
+from nlpbench.results.layout import FACTS_FILE, MANIFEST_FILE
 
 FORMAT_VERSION = 1
 
@@ -36,6 +37,8 @@ class SourceRecord(_Record):
     name: str = ""
     path: str | None = None
     data: str | None = None
+    cwd: str | None = None
+    """Where the user stood, since a model file may read its data from there."""
 
 
 class OptimumRecord(_Record):
@@ -74,6 +77,9 @@ class SolverRecord(_Record):
     fingerprint: str = ""
     bound_only: bool = False
     route: Route = "in_process"
+    option_files: str = ""
+    """A fingerprint of the files that its options name."""
+    takes_script_options: bool = False
 
 
 class Manifest(_Record):
@@ -90,6 +96,9 @@ class Manifest(_Record):
     tolerances: Tolerances = Tolerances()
     gate: GateRules = GateRules()
     success: Success = "hit"
+    where: list[str] = []
+    suite_settings: dict[str, Any] | None = None
+    """As the suite files gave them, so that resuming can tell an edit from an earlier override."""
     problems: list[ProblemRecord]
     solvers: list[SolverRecord]
     notes: list[str] = []
@@ -118,7 +127,24 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(
             f"{path} has format version {version}, and this nlpbench reads {FORMAT_VERSION}"
         )
-    return checked(Manifest, content, str(path))
+    return with_facts(checked(Manifest, content, str(path)), _journalled_facts(folder))
+
+
+def with_facts(manifest: Manifest, facts: Iterable[Mapping[str, Any]]) -> Manifest:
+    """Add what was found out during the run. Each fact holds some fields of a `ProblemRecord`."""
+    records = {record.name: record for record in manifest.problems}
+    for fact in facts:
+        if (old := records.get(fact.get("name", ""))) is not None:
+            merged = {**dict(old), **fact, "optima": old.optima | fact.get("optima", {})}
+            records[old.name] = checked(ProblemRecord, merged, FACTS_FILE)
+    return manifest.model_copy(update={"problems": [records[p.name] for p in manifest.problems]})
+
+
+def _journalled_facts(folder: Path) -> Iterator[Mapping[str, Any]]:
+    with suppress(FileNotFoundError), (folder / FACTS_FILE).open("rb") as lines:
+        for line in lines:
+            with suppress(ValueError):  # a torn last line
+                yield dict(json.loads(line))
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
@@ -131,7 +157,7 @@ def as_json(value: Any) -> Any:
     """The value as strict JSON holds it. What JSON cannot hold becomes text."""
     if hasattr(value, "tolist"):
         return as_json(value.tolist())
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {str(key): as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [as_json(item) for item in value]

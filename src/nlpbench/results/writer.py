@@ -2,39 +2,75 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+import json
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from nlpbench.core.model import Point
-from nlpbench.files.output import csv_cell, write_csv
+from nlpbench.core.model import Point, Size
+from nlpbench.errors import InputError
+from nlpbench.files.output import cause_of, csv_cell, write_csv
 from nlpbench.results.folder import Results, planned_rows
-from nlpbench.results.layout import COMPARISON_FILE, POINTS_FILE, RUNS_FILE, SUMMARY_FILE
-from nlpbench.results.manifest import Manifest, write_manifest
+from nlpbench.results.layout import (
+    COMPARISON_FILE,
+    FACTS_FILE,
+    POINTS_FILE,
+    RUNS_FILE,
+    SUMMARY_FILE,
+)
+from nlpbench.results.manifest import Manifest, OptimumRecord, read_manifest, write_manifest
 from nlpbench.results.rows import POINT_COLUMNS, VERIFIED, Run
 from nlpbench.results.tables import write_table
 
 
 class Journal:
-    """Appends each row as it arrives. A point is written before the row that vouches for it."""
+    """Appends each row as it arrives. A best point is written before the row that refers to it.
+
+    What is found out about a problem is appended too, and `finish` moves it into run.json.
+    """
 
     def __init__(self, folder: Path, manifest: Manifest, earlier: Sequence[Run]) -> None:
-        write_manifest(folder, manifest)
+        self.count = len(earlier)
+        self._folder = folder
         self._best: dict[tuple[str, str], tuple[float, int]] = {}
         for run in earlier:
             self._is_new_best(run)
-        write_csv(folder / RUNS_FILE, Run._fields, earlier)  # an older folder gains columns
-        self._runs = _AppendedCsv(folder / RUNS_FILE, Run._fields)
-        self._points = _AppendedCsv(folder / POINTS_FILE, POINT_COLUMNS)
+        with writing_to(folder):
+            write_manifest(folder, manifest)
+            write_csv(folder / RUNS_FILE, Run._fields, earlier)  # an older folder gains columns
+            self._runs = _AppendedCsv(folder / RUNS_FILE, Run._fields)
+            self._points = _AppendedCsv(folder / POINTS_FILE, POINT_COLUMNS)
+            self._facts = (folder / FACTS_FILE).open("wb", buffering=0)
 
     def add(self, run: Run, point: Point | None) -> None:
-        if point is not None and self._is_new_best(run):
-            self._points.append((*run[:3], *entry) for entry in point.items())
-        self._runs.append([run])
+        with writing_to(self._folder):
+            if point is not None and self._is_new_best(run):
+                self._points.append((*run[:3], *entry) for entry in point.items())
+            self._runs.append([run])
+        self.count += 1
+
+    def add_build(self, problem: str, size: Size, signature: Sequence[float]) -> None:
+        self._add_fact(name=problem, size=asdict(size), signature=signature)
+
+    def add_optimum(self, problem: str, solver: str, optimum: OptimumRecord) -> None:
+        """Another worker may have found a better point in the meantime."""
+        if optimum.start == self.best_so_far(problem, solver)[1]:
+            self._add_fact(name=problem, optima={solver: optimum.model_dump()})
+
+    def best_so_far(self, problem: str, solver: str) -> tuple[float, int]:
+        """The cost and the start of the best verified point."""
+        return self._best.get((problem, solver), (math.inf, 0))
 
     def close(self) -> None:
-        self._runs.close()
-        self._points.close()
+        for file in (self._runs, self._points, self._facts):
+            file.close()
+
+    def _add_fact(self, **fields: object) -> None:
+        with writing_to(self._folder):
+            self._facts.write(json.dumps(fields).encode() + b"\n")
 
     def _is_new_best(self, run: Run) -> bool:
         pair, rank = (run.problem, run.solver), (run.cost, run.start)
@@ -67,8 +103,17 @@ class _AppendedCsv:
         self._file.close()
 
 
-def finish(folder: Path, manifest: Manifest) -> Results:
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"writing to {folder} failed: {cause_of(error)}") from None
+
+
+def finish(folder: Path, **ending: object) -> Results:
     """Sort the rows, drop beaten points and write the tables. The manifest goes last."""
+    manifest = read_manifest(folder).model_copy(update=ending)
     rows = planned_rows(folder, manifest)
     results = Results(folder, manifest, rows)
     write_csv(folder / RUNS_FILE, Run._fields, rows)
@@ -82,4 +127,5 @@ def finish(folder: Path, manifest: Manifest) -> Results:
     write_table(folder / COMPARISON_FILE, results.comparison)
     write_table(folder / SUMMARY_FILE, results.summary)
     write_manifest(folder, manifest)
+    (folder / FACTS_FILE).unlink(missing_ok=True)
     return results

@@ -2,12 +2,13 @@
 
 import math
 import threading
-from collections import OrderedDict, defaultdict
-from collections.abc import Callable, Iterable
+from collections import OrderedDict, defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable
 
-from nlpbench.core.model import Point
+from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run, one_line
-from nlpbench.worker.plan import Batch, Failure, Plan, Solved
+from nlpbench.results.writer import Journal
+from nlpbench.worker.plan import Batch, Built, Failure, Outcome, Plan
 
 _LARGEST_BATCH = 256
 
@@ -19,12 +20,13 @@ class Backlog:
         self,
         plan: Plan,
         earlier: Iterable[Run],
-        record: Callable[[Run, Point | None], None],
+        journal: Journal,
         warn: Callable[[str], None],
         log: bool,
     ) -> None:
-        self._plan, self._record, self._warn, self._log = plan, record, warn, log
+        self._plan, self._journal, self._warn, self._log = plan, journal, warn, log
         self._problems = {problem.name: problem for problem in plan.problems}
+        self._names = {problem.key: problem.name for problem in plan.problems}
         self._solvers = {solver.label: solver for solver in plan.solvers}
         self._changed = threading.Condition()
         self._waiting: OrderedDict[str, dict[str, list[int]]] = OrderedDict()
@@ -44,8 +46,8 @@ class Backlog:
             if problem.failure is not None:
                 self._fail_waiting(problem.name, self._solvers, problem.failure)
 
-    def take(self, workers: int, familiar: str, *, wait: bool) -> Batch | None:
-        """The next batch, of the `familiar` problem if possible, since that is compiled already.
+    def take(self, workers: int, compiled: deque[Hashable], *, wait: bool) -> Batch | None:
+        """The next batch, if possible of a problem in `compiled`, which this keeps up to date.
 
         With `wait`, None means that everything is done; without, that nothing is free just now.
         """
@@ -54,29 +56,42 @@ class Backlog:
                 self._changed.wait()
             if self._stopped or not self._waiting:
                 return None
-            problem = familiar if familiar in self._waiting else next(iter(self._waiting))
+            while compiled and self._names.get(compiled[0]) not in self._waiting:
+                compiled.popleft()
+            if compiled:
+                problem = self._names[compiled[0]]
+            else:
+                problem = next(iter(self._waiting))
+                compiled.append(self._problems[problem].key)
             self._waiting.move_to_end(problem)
             solver = next(iter(self._waiting[problem]))
             size = min(_LARGEST_BATCH, math.ceil(self._waiting_count / (2 * workers)))
             starts = self._remove(problem, solver, size)
             self._batches_out += 1
+            best = self._journal.best_so_far(problem, solver)
+        settings = self._plan.settings
         return Batch(
-            self._problems[problem], self._solvers[solver], starts, self._plan.settings, self._log
+            self._problems[problem], self._solvers[solver], starts, settings, self._log, best
         )
 
-    def settle(self, batch: Batch, outcomes: Iterable[str | Failure | Solved]) -> None:
+    def settle(self, batch: Batch, outcomes: Iterable[Outcome]) -> None:
         """Record a batch's outcomes as they come."""
+        problem, solver = batch.problem.name, batch.solver.label
         done, failure = 0, None
         for outcome in outcomes:
             with self._changed:
-                if isinstance(outcome, str):
-                    self._warn(outcome)
-                elif isinstance(outcome, Failure):
-                    failure = outcome
-                else:
-                    self._record(*outcome)
-                    done += 1
-        problem, solver = batch.problem.name, batch.solver.label
+                match outcome:
+                    case tuple():
+                        self._journal.add(*outcome)
+                        done += 1
+                    case str():
+                        self._warn(outcome)
+                    case Failure():
+                        failure = outcome
+                    case Built():
+                        self._journal.add_build(problem, outcome.size, outcome.signature)
+                    case OptimumRecord():
+                        self._journal.add_optimum(problem, solver, outcome)
         with self._changed:
             self._add(problem, solver, list(batch.starts[done:]))
             if failure is not None:
@@ -111,4 +126,4 @@ class Backlog:
         for solver in solvers:
             if solver in self._waiting.get(problem, ()):
                 for start in self._remove(problem, solver, self._plan.settings.starts):
-                    self._record(Run(problem, solver, start, failure.status, message), None)
+                    self._journal.add(Run(problem, solver, start, failure.status, message), None)

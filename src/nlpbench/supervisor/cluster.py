@@ -2,8 +2,8 @@
 
 import time
 import uuid
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
@@ -15,8 +15,8 @@ from nlpbench.errors import InputError
 from nlpbench.results.rows import Run
 from nlpbench.supervisor.backlog import Backlog
 from nlpbench.supervisor.dask_task import dismiss, solve_remotely
-from nlpbench.supervisor.parcel import pack
-from nlpbench.worker.plan import Batch, Failure, Plan, Solved
+from nlpbench.supervisor.parcel import pack, portable
+from nlpbench.worker.plan import Batch, Outcome, Plan, Problem
 
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 2.0
@@ -28,6 +28,8 @@ _LARGEST_INLINE = 500_000
 class Cluster:
     def __init__(self, client: Any, plan: Plan, warn: Callable[[str], None]) -> None:
         self.run_id = uuid.uuid4().hex
+        self.out: dict[Any, Batch] = {}
+        """The batches that are on the cluster, by their futures."""
         self._client = client
         self._warn = warn
         self._items = {("problem", problem.name): problem for problem in plan.problems} | {
@@ -38,9 +40,9 @@ class Cluster:
         self._threads, self._counted_at = 0, -_RECOUNT_SECONDS
 
     def work_through(self, backlog: Backlog) -> None:
-        out: dict[Any, Batch] = {}
+        out = self.out
         finished = as_completed(loop=self._client.loop)
-        familiar = ""
+        familiar: deque[Hashable] = deque(maxlen=1)
         while True:
             threads = self._thread_count()
             while len(out) < _BATCHES_PER_THREAD * threads and (
@@ -56,7 +58,7 @@ class Cluster:
                 continue
             for future in finished.next_batch():
                 batch = out.pop(future)
-                familiar = batch.problem.name
+                familiar.append(batch.problem.key)
                 backlog.settle(batch, self._outcomes(future, batch))
 
     def _thread_count(self) -> int:
@@ -75,21 +77,22 @@ class Cluster:
             self._parcel("solver", batch.solver.label),
         )
         # Bound in advance, so that Dask does not take the batch apart in search of futures.
-        return self._task(partial(solve_remotely, self.run_id, batch), *parcels)
+        return self._task(partial(solve_remotely, self.run_id, portable(batch)), *parcels)
 
     def _new_parcel(self, kind: str, name: str) -> Any:
         """A large one is sent once, as a task's result, which no lost worker takes with it."""
-        parcel = pack(self._items[kind, name].needs)
+        item = self._items[kind, name]
+        parcel = pack(item.files if isinstance(item, Problem) else item.needs)
         return self._task(partial(bytes, parcel)) if len(parcel) > _LARGEST_INLINE else parcel
 
     def _task(self, function: Callable[..., object], *arguments: object) -> Any:
         with _talking_to_scheduler():
             return self._client.submit(function, *arguments, key=f"nlpbench-{uuid.uuid4().hex}")
 
-    def _outcomes(self, future: Any, batch: Batch) -> list[str | Failure | Solved]:
+    def _outcomes(self, future: Any, batch: Batch) -> list[Outcome]:
         """No outcome at all sends the batch back to the backlog."""
         try:
-            outcomes: list[str | Failure | Solved] = future.result()
+            outcomes: list[Outcome] = future.result()
         except (KilledWorker, CancelledError, InterruptedError):
             first = batch.problem.name, batch.solver.label, batch.starts[0]
             self._losses[first] += 1
@@ -115,7 +118,7 @@ def connected(address: str, plan: Plan, warn: Callable[[str], None]) -> Iterator
             yield cluster
         finally:
             with suppress(Exception):  # the workers also leave by themselves, once idle
-                client.cancel(list(client.futures))
+                client.cancel(list(cluster.out))
                 client.run(dismiss, cluster.run_id, on_error="ignore", callback_timeout=10)
 
 

@@ -14,7 +14,7 @@ from nlpbench.errors import InputError
 from nlpbench.suites.suite import SolverRequest
 from nlpbench.supervisor.parcel import relocated, unpack
 from nlpbench.supervisor.process import Worker, ask, solve_batch
-from nlpbench.worker.plan import Batch, Failure, Solved
+from nlpbench.worker.plan import Batch, Outcome
 
 # A client that is killed never says goodbye.
 _IDLE_SECONDS = 60.0
@@ -33,7 +33,7 @@ class _RemoteWorker:
         self.timer = threading.Timer(_IDLE_SECONDS, self._expire)
         self.latest_problem = ""
 
-    def solve(self, batch: Batch, parcels: tuple[bytes, ...]) -> list[str | Failure | Solved]:
+    def solve(self, batch: Batch, parcels: tuple[bytes, ...]) -> list[Outcome]:
         for parcel in parcels:
             unpack(parcel, self._files)
         batch = relocated(batch, self._files)
@@ -69,7 +69,7 @@ class _RemoteWorker:
             self._checked_solvers.add(wanted.label)
 
 
-def solve_remotely(run_id: str, batch: Batch, *parcels: bytes) -> list[str | Failure | Solved]:
+def solve_remotely(run_id: str, batch: Batch, *parcels: bytes) -> list[Outcome]:
     with _borrowed(run_id, batch) as worker:
         return worker.solve(batch, parcels)
 

@@ -38,9 +38,11 @@ class Pool:
         """Run `loop` for every worker. On an error or an interrupt, call `stop` and kill them."""
         with ThreadPoolExecutor(len(self.workers)) as threads:
             try:
-                loops = [threads.submit(loop, worker) for worker in self.workers]
-                for finished in wait(loops, return_when=FIRST_EXCEPTION).done:
-                    finished.result()
+                loops = {threads.submit(loop, worker) for worker in self.workers}
+                while loops:  # on Windows, Ctrl-C does not end a wait that has no timeout
+                    finished, loops = wait(loops, timeout=0.2, return_when=FIRST_EXCEPTION)
+                    for future in finished:
+                        future.result()
             except BaseException:
                 stop()
                 self.close()

@@ -13,7 +13,8 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,10 +22,11 @@ from typing import Any
 
 from nlpbench.core.settings import RunSettings
 from nlpbench.errors import InputError
+from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run
 from nlpbench.supervisor.guardian import MARK, kill_family
 from nlpbench.worker.clock import Clock, Phase
-from nlpbench.worker.plan import Batch, Failure, Solved
+from nlpbench.worker.plan import Batch, Failure, Outcome
 
 _WATCH_INTERVAL = 0.1
 _ONE_THREAD = dict.fromkeys(
@@ -44,7 +46,13 @@ _DOING = {
     Phase.SAMPLING: "drawing the start",
     Phase.SOLVING: "solving",
     Phase.JUDGING: "judging the answer",
+    Phase.TESTING: "testing the best point",
     Phase.DRAWING: "drawing the figure",
+}
+# Left alone, glibc adapts these to past allocations, and a solve's time to what ran before it.
+_STEADY_MALLOC = {
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
 }
 
 
@@ -64,6 +72,17 @@ class Worker:
         self._process: _Process | None = None
         self._closed = False
         self._lock = threading.Lock()
+        self.subject = ""
+        """The problem that it is working on."""
+        self.compiled: deque[Hashable] = deque()
+        """The keys of problems that it has built and not yet solved."""
+
+    @property
+    def activity(self) -> str:
+        """What it is doing, unless that is solving or nothing. Any thread may ask."""
+        phase = self._process.phase if self._process else Phase.IDLE
+        is_news = self.subject and phase not in (Phase.IDLE, Phase.SAMPLING, Phase.SOLVING)
+        return f"{self.subject}: {_DOING[phase]}" if is_news else ""
 
     def start(self) -> "_Process":
         with self._lock:
@@ -107,8 +126,8 @@ class _Process:
         self._last_phase = Phase.IDLE
         self._ending = threading.Event()
         # The seed of hashes fixes the order of sets, which models are often built from.
-        environment = {**os.environ, **_ONE_THREAD, "PYTHONHASHSEED": "0", MARK: self._folder}
-        environment |= dict.fromkeys(("TMPDIR", "TEMP", "TMP"), self._folder)
+        environment = {**_STEADY_MALLOC, **os.environ, **_ONE_THREAD, "PYTHONHASHSEED": "0"}
+        environment |= dict.fromkeys((MARK, "TMPDIR", "TEMP", "TMP"), self._folder)
         self._worker = _launch(
             "nlpbench.worker.main",
             [self._folder, str(memory_limit or 0)],
@@ -125,6 +144,12 @@ class _Process:
     @property
     def alive(self) -> bool:
         return self._watcher.is_alive() and not self._ending.is_set()
+
+    @property
+    def phase(self) -> Phase:
+        with suppress(ValueError):  # the clock is closed once the process has ended
+            return self._clock.phase
+        return Phase.IDLE
 
     def send(self, request: object) -> None:
         assert self._worker.stdin is not None
@@ -188,6 +213,8 @@ def _launch(module: str, arguments: list[str], **options: Any) -> subprocess.Pop
         f"runpy.run_module('{module}', run_name='__main__')"
     )
     command = [sys.executable, "-P", "-u", "-c", program, *arguments]
+    # Windows has no sessions, and spares a new process group the Ctrl-C instead.
+    options["creationflags"] = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
     return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options)
 
 
@@ -208,21 +235,25 @@ def ask(worker: Worker, task: str, *arguments: object) -> list[Any]:
     return list(worker.stream(task, *arguments))
 
 
-def solve_batch(worker: Worker, batch: Batch) -> Iterator[str | Failure | Solved]:
+def solve_batch(worker: Worker, batch: Batch) -> Iterator[Outcome]:
     """Rows for the first starts of the batch, and always some row or a Failure.
 
-    A Failure condemns many rows, so a crash before the first solve gets a second try.
+    A Failure costs many rows, so a crash before the first solve gets a second try.
     """
-    done = 0
+    worker.subject = batch.problem.name
+    done = best_start = 0
     for last_try in (False, True):
         try:
             for item in worker.stream("solve", batch):
                 if isinstance(item, tuple):
                     done += 1
                     item = Run(*item[0]), item[1]
+                    best_start = best_start if item[1] is None else item[0].start
                 yield item
         except WorkerLost as lost:
-            if lost.phase > Phase.PREPARING and done < len(batch.starts):
+            if lost.phase == Phase.TESTING:
+                yield OptimumRecord(start=best_start, verdict="undecided")
+            elif lost.phase > Phase.PREPARING and done < len(batch.starts):
                 yield _lost_row(batch, batch.starts[done], lost), None
             elif not done:
                 if not (lost.timed_out or last_try):

@@ -15,7 +15,8 @@ class Phase(IntEnum):
     SAMPLING = 3
     SOLVING = 4
     JUDGING = 5
-    DRAWING = 6
+    TESTING = 6
+    DRAWING = 7
 
 
 class Clock:

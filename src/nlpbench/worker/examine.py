@@ -1,20 +1,24 @@
 """What a worker finds out about a model or a solver before any solving."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from nlpbench.core.model import DEFAULT_SOLVERS, Model
+from nlpbench.core.solver import Options
 from nlpbench.core.source import digest
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.files.table import Cell
 from nlpbench.loaders import plugins
-from nlpbench.loaders.parameters import argument_name, bind, defaults
+from nlpbench.loaders.parameters import argument_name, bind, defaults, without_remarks
 from nlpbench.loaders.solvers import load_solver
 from nlpbench.suites.suite import ProblemRequest, SolverRequest
 from nlpbench.worker.plan import Failure, Problem, SolverSetup
+
+_NAMES_OPTION_FILE = re.compile(r"opt(ions?)?_?file", re.IGNORECASE)
 
 cached_solver = lru_cache(maxsize=32)(load_solver)
 
@@ -31,7 +35,8 @@ class Examined:
 
 
 def described(request: ProblemRequest, model: Model) -> Examined:
-    given = bind(model, request.params, request.origin)
+    written = without_remarks(model, request.params, request.columns, request.table)
+    given = bind(model, written, request.origin)
     complete = defaults(model) | given
     # Other defaults could not be recorded or sent; the worker fills them in again.
     params = {
@@ -46,8 +51,10 @@ def described(request: ProblemRequest, model: Model) -> Examined:
         dict(sorted(params.items())),
         request.reference or published,
         has_figure=model.figure is not None,
+        size=model.size(complete) if callable(model.size) else model.size,
+        credit=model.credit,
     )
-    varied = tuple(argument_name(model, key) for key in request.varied)
+    varied = tuple(argument_name(model, key) for key in request.varied if key in written)
     return Examined(request, problem, given, varied, model.solvers)
 
 
@@ -98,11 +105,35 @@ def _set_up(request: SolverRequest) -> SolverSetup:
         frozenset(needs),
         solver.bound_only,
         solver.route,
+        _option_files({name: [value] for name, value in options.items()} | vary),
     )
     if solver.check_options is not None:
         for start in range(max(map(len, vary.values()), default=1)):
             solver.check_options(setup.options_for(start))
     return setup
+
+
+def _option_files(options: Mapping[str, Sequence[Any]]) -> str:
+    paths = [
+        Path(value).expanduser()
+        for name, values in options.items()
+        for value in values
+        if _NAMES_OPTION_FILE.search(name) and isinstance(value, str) and value
+    ]
+    return digest(paths) if paths else ""
+
+
+def usable_options(setup: SolverSetup, options: Options) -> Iterator[str | Options]:
+    """Yield why each of a script's options cannot be used here, and last those that can."""
+    check = cached_solver(setup.source)[0].check_options or (lambda _: None)
+    usable: dict[str, Any] = {}
+    for name, value in options.items():
+        try:
+            check({**setup.options, name: value})
+            usable[name] = value
+        except ValueError as error:
+            yield f"the option {name}={value} is left out: {error}"
+    yield usable
 
 
 def refuse_changed(what: object, needs: frozenset[Path], fingerprint: str) -> None:

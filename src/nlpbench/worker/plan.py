@@ -1,14 +1,16 @@
 """A run with every name and parameter settled, and the pieces of work that it is cut into."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from nlpbench.core.model import Params, Point, Reference
+from nlpbench.core.model import Params, Point, Reference, Size
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import Options, Route, Status
 from nlpbench.core.source import Source
+from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run
 
 
@@ -35,7 +37,25 @@ class Problem:
     """Set if it is already known not to load."""
     has_figure: bool = False
     signature: tuple[float, ...] = ()
-    """Of the compiled problem, if the user's code builds it."""
+    """A few numbers that identify the compiled problem. Empty until it has been built."""
+    size: Size | None = None
+    credit: str = ""
+    script_options: Options = field(default_factory=dict)
+    """The IPOPT options that its script sets."""
+    optima: Mapping[str, OptimumRecord] = field(default_factory=dict)
+    """The second-order tests that a resumed folder already holds, by solver label."""
+
+    other_files: frozenset[Path] = frozenset()
+    """Further files that it reads, which the signature guards in place of the fingerprint."""
+
+    @property
+    def files(self) -> frozenset[Path]:
+        return self.needs | self.other_files
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for problems that compile alike, whatever their names."""
+        return self.source, repr(self.params)
 
 
 @dataclass(frozen=True)
@@ -51,6 +71,9 @@ class SolverSetup:
     needs: frozenset[Path]
     bound_only: bool
     route: Route
+    option_files: str
+    """A fingerprint of the files that its options name."""
+    takes_script_options: bool = False
 
     def options_for(self, start: int) -> Options:
         varied = {name: values[start % len(values)] for name, values in self.vary.items()}
@@ -63,6 +86,11 @@ class Plan:
     solvers: tuple[SolverSetup, ...]
     settings: RunSettings
     description: str = ""
+    suite_settings: Mapping[str, Any] = field(default_factory=dict)
+    """The settings as the suite files gave them, whether or not they were overridden."""
+    where: tuple[str, ...] = ()
+    deselected: frozenset[str] = frozenset()
+    """The problems that a selection left out."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +102,33 @@ class Batch:
     starts: Sequence[int]
     settings: RunSettings
     log: bool = False
+    best_so_far: tuple[float, int] = (math.inf, 0)
+    """The cost and the start that a point must beat to become this solver's best."""
+    traced: bool = False
+    """Whether to record the iterates."""
+
+    def options_for(self, start: int) -> Options:
+        from_script = self.problem.script_options if self.solver.takes_script_options else {}
+        return {**self.solver.options_for(start), **from_script}
+
+
+@dataclass(frozen=True)
+class Built:
+    """What is known of a problem once it is compiled."""
+
+    size: Size
+    signature: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The objective and the violation at each step of one solve."""
+
+    step: Literal["iteration", "evaluation"]
+    values: Sequence[tuple[float, float]]
 
 
 Solved = tuple[Run, Point | None]
-"""A row, with its point if that is the best of its batch so far."""
+"""A row, with its point if that is the best so far."""
+Outcome = str | Failure | Built | Solved | OptimumRecord | Trace
+"""What solving a batch yields. Text is a warning."""

@@ -3,18 +3,28 @@
 import math
 import time
 import traceback
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
 
+from numpy.typing import ArrayLike
+
+from nlpbench.compiler.signature import signature
 from nlpbench.core.model import Sampler
-from nlpbench.core.nlp import Nlp
+from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.settings import RunSettings
-from nlpbench.core.solver import Claim, Settings, Solve, Solver
+from nlpbench.core.solver import EVALUATIONS, Claim, Settings, Solve, Solver
 from nlpbench.core.starts import Starts
 from nlpbench.errors import InputError, UnsupportedError
 from nlpbench.loaders.user_code import place_in_users_code
 from nlpbench.referee.judge import Referee
+from nlpbench.referee.local_optimum import examine_optimum
+from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run, one_line
 from nlpbench.worker.clock import Clock, Phase
-from nlpbench.worker.plan import Batch, Failure
+from nlpbench.worker.iterates import Iterates
+from nlpbench.worker.plan import Batch, Built, Failure
 
 _MOST_PREPARED = 16
 
@@ -36,21 +46,40 @@ def failure_of(error: BaseException) -> Failure:
     return Failure("error", ": ".join(filter(None, parts)))
 
 
+@dataclass
+class _Prepared:
+    """A solver that is ready for one problem, or the claim that it cannot be."""
+
+    solve: Solve | Claim
+    seconds: float
+    """What preparing took, apart from building the derivatives that solvers share."""
+    derivatives: set[str]
+    """The shared derivatives that it has used."""
+
+
 class CompiledProblem:
     def __init__(
         self, nlp: Nlp, sampler: Sampler | None, settings: RunSettings, clock: Clock
     ) -> None:
         self.nlp = nlp
+        self.built = Built(nlp.size, signature(nlp))
+        self.iterates = Iterates(nlp)
         self._clock = clock
+        self._settings = settings
+        self._meter = nlp.functions.meter
         self._starts = Starts(nlp, settings.seed, sampler)
-        self._referee = Referee(nlp, settings.tolerances)
-        self._prepared: dict[tuple[str, str], Solve | Claim] = {}
+        self._prepared: dict[tuple[str, str, str], _Prepared] = {}
 
     def run(self, batch: Batch, solver: Solver, start: int) -> tuple[Run, Claim]:
-        limit = batch.settings.seconds_to_build
-        claim, seconds = self._claim(batch, solver, start)
-        self._clock.enter(Phase.JUDGING, limit)
-        judgement = self._referee.judge(claim)
+        prepared = self._prepare(batch, solver, start)
+        claim, seconds = self._claim(batch, prepared, start)
+        counts = self._evaluations(claim)
+        shared = self._meter.build_seconds
+        setup_seconds = prepared.seconds + sum(shared.get(name, 0) for name in prepared.derivatives)
+        if solver.route == "elsewhere" or isinstance(prepared.solve, Claim):
+            seconds = setup_seconds = math.nan
+        self._clock.enter(Phase.JUDGING, batch.settings.seconds_to_build)
+        judgement = self._referee.judge(claim, bound_only=solver.bound_only)
         run = Run(
             batch.problem.name,
             batch.solver.label,
@@ -63,48 +92,93 @@ class CompiledProblem:
             judgement.violation,
             judgement.stationarity,
             claim.iterations,
-            seconds,
+            # A crash in this process leaves no time either, and the two are charged alike.
+            math.nan if claim.status == "crash" else seconds,
             self.nlp.sense,
             math.nan if claim.bound is None else self.nlp.sign * claim.bound,
             one_line(judgement.remark),
+            objective_evaluations=counts.get("objective"),
+            gradient_evaluations=counts.get("gradient"),
+            constraint_evaluations=counts.get("constraint"),
+            jacobian_evaluations=counts.get("jacobian"),
+            hessian_evaluations=counts.get("hessian"),
+            setup_seconds=setup_seconds,
+            violation_gain=judgement.violation_gain,
+            sensitivity=judgement.sensitivity,
         )
         return run, claim
 
-    def _claim(self, batch: Batch, solver: Solver, start: int) -> tuple[Claim, float]:
-        solve = self._prepare(batch, solver, start)
-        if isinstance(solve, Claim):
-            return solve, math.nan
+    def test_optimum(
+        self,
+        start: int,
+        x: Vector,
+        multipliers: ArrayLike | None = None,
+        verdict: str | None = None,
+    ) -> OptimumRecord:
+        limit, tolerances = self._settings.seconds_to_build, self._settings.tolerances
+        self._clock.enter(Phase.TESTING, limit)
+        found = examine_optimum(self.nlp, x, tolerances, multipliers, limit / 2, verdict=verdict)
+        return OptimumRecord(start=start, **vars(found))
+
+    @cached_property
+    def _referee(self) -> Referee:
+        return Referee(self.nlp, self._settings.tolerances)
+
+    def _claim(self, batch: Batch, prepared: _Prepared, start: int) -> tuple[Claim, float]:
+        self._meter.calls.clear()
+        if isinstance(prepared.solve, Claim):
+            return prepared.solve, math.nan
         began = math.nan
         try:
             self._clock.enter(Phase.SAMPLING, batch.settings.seconds_to_build)
             point = self._starts[start]
             self._clock.enter(Phase.SOLVING, seconds_before_kill(batch.settings.time_limit))
-            began = time.perf_counter()
-            claim = solve(point)
-            seconds = time.perf_counter() - began
+            self._meter.fetched.clear()
+            began = self._now()
+            claim = prepared.solve(point)
             if not isinstance(claim, Claim):
                 raise InputError(f"the solver returned {type(claim).__name__}, not a Claim")
         except (Exception, SystemExit) as error:
-            return _failed_claim(error, batch.log), time.perf_counter() - began
+            claim = _failed_claim(error, batch.log)
+        seconds = self._now() - began
+        prepared.derivatives.update(self._meter.fetched, self._meter.calls)
         return claim, seconds
 
-    def _prepare(self, batch: Batch, solver: Solver, start: int) -> Solve | Claim:
-        """The solver made ready with this start's options, or the claim that it cannot be."""
-        options = batch.solver.options_for(start)
-        key = batch.solver.label, repr(options)
-        if key not in self._prepared:
-            if len(self._prepared) == _MOST_PREPARED:
-                del self._prepared[next(iter(self._prepared))]
-            self._clock.enter(Phase.PREPARING, batch.settings.seconds_to_build)
-            try:
-                settings = Settings(options, batch.settings.time_limit, batch.log)
-                solve = solver.prepare(self.nlp, settings)
-                if not callable(solve):
-                    kind = type(solve).__name__
-                    raise InputError(f"prepare returned {kind}, not a function of the start")
-                self._prepared[key] = solve
-            except (Exception, SystemExit) as error:
-                self._prepared[key] = _failed_claim(error, batch.log)
+    def _evaluations(self, claim: Claim) -> Mapping[str, int]:
+        """A solver that never calls the Nlp evaluates in its own way, so nothing is known."""
+        if claim.evaluations is not None:
+            return claim.evaluations
+        calls = self._meter.calls
+        return {name: calls[name] for name in EVALUATIONS} if calls else {}
+
+    def _now(self) -> float:
+        """A time that stands still while a derivative is built, which happens only once."""
+        return time.perf_counter() - sum(self._meter.build_seconds.values())
+
+    def _prepare(self, batch: Batch, solver: Solver, start: int) -> _Prepared:
+        options = batch.options_for(start)
+        key = batch.problem.name, batch.solver.label, repr(options)
+        if key in self._prepared:
+            return self._prepared[key]
+        if len(self._prepared) == _MOST_PREPARED:
+            del self._prepared[next(iter(self._prepared))]
+        self._clock.enter(Phase.PREPARING, batch.settings.seconds_to_build)
+        nlp = copy(self.nlp)  # unlike `replace`, this shares the functions that are built already
+        object.__setattr__(nlp, "problem_name", batch.problem.name)
+        on_iterate = self.iterates.watch(nlp) if batch.traced else None
+        settings = Settings(options, batch.settings.time_limit, batch.log, on_iterate)
+        self._meter.fetched.clear()
+        self._meter.calls.clear()
+        began = self._now()
+        try:
+            solve: Solve | Claim = solver.prepare(nlp, settings)
+            if not callable(solve):
+                kind = type(solve).__name__
+                raise InputError(f"prepare returned {kind}, not a function of the start")
+        except (Exception, SystemExit) as error:
+            solve = _failed_claim(error, batch.log)
+        used = {*self._meter.fetched, *self._meter.calls}
+        self._prepared[key] = _Prepared(solve, self._now() - began, used)
         return self._prepared[key]
 
 
