@@ -7,7 +7,7 @@ LINKS := build/links
 GATED := paper hs multimodal
 COMPARED := ipopt ipopt-thorough uno slsqp trust-constr pounce
 
-.PHONY: run test lint gate bench results
+.PHONY: run test lint gate bench check-cutest results results-cutest
 
 run: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/nlpbench run paper
@@ -32,6 +32,9 @@ gate: $(VENV)/installed-$(EXTRAS)
 
 bench: $(VENV)/installed-dev
 	$(BIN)/pytest benchmarks/timings --benchmark-columns=min,median,rounds
+
+check-cutest: $(VENV)/installed-dev
+	$(BIN)/python -m nlpbench.benchmarks.check_cutest
 
 results: $(VENV)/installed-dev
 	$(MAKE) gate EXTRAS=dev CHECK=--update

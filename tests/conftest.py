@@ -69,3 +69,9 @@ def nl_corpus():
     if "NLPBENCH_NL_CORPUS" not in os.environ:
         pytest.skip("NLPBENCH_NL_CORPUS is not set")
     return Path(os.environ["NLPBENCH_NL_CORPUS"])
+
+
+@pytest.fixture(scope="session")
+def field():
+    """Models as people write them. Each file says what its right answer is."""
+    return Path(__file__).parent / "data" / "field"

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from nlpbench.errors import InputError, InputWarning, UnsupportedError
     from nlpbench.gate.check import check
     from nlpbench.report.side_by_side import compare
-    from nlpbench.results.folder import Results, load_results
     from nlpbench.runner.catalogue import catalogue
     from nlpbench.runner.conformance import check_solver
     from nlpbench.runner.replay import replay
+    from nlpbench.runner.results import Results, load_results
     from nlpbench.runner.run import run
     from nlpbench.runner.verify import verify
     from nlpbench.runner.write_report import write_report
@@ -55,7 +55,7 @@ _HOMES = {
     "runner.verify": ("verify",),
     "report.side_by_side": ("compare",),
     "runner.write_report": ("write_report",),
-    "results.folder": ("Results", "load_results"),
+    "runner.results": ("Results", "load_results"),
     "runner.conformance": ("check_solver",),
     "core.solver": ("Claim", "Settings", "Solver"),
     "runner.catalogue": ("catalogue",),

@@ -134,7 +134,9 @@ def timeless():
     def timeless(folder):
         import pandas as pd
 
-        runs = pd.read_csv(folder / "runs.csv", dtype=str).drop(columns="seconds")
+        runs = pd.read_csv(folder / "runs.csv", dtype=str).drop(
+            columns=["seconds", "setup_seconds"]
+        )
         return runs.to_csv(), (folder / "best_points.csv").read_text()
 
     return timeless

@@ -20,6 +20,7 @@ from nlpbench.cli.schedule import schedule
 from nlpbench.cli.terminal import complain
 from nlpbench.cli.verify import verify
 from nlpbench.errors import InputError, InputWarning
+from nlpbench.files.output import cause_of
 
 _BAD_INPUT = 2
 
@@ -68,6 +69,5 @@ def main() -> None:
         complain(f"error: {error}", *getattr(error, "__notes__", ()))
         sys.exit(_BAD_INPUT)
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        complain(f"error: {place}{error.strerror or error}")
+        complain(f"error: {cause_of(error)}")
         sys.exit(_BAD_INPUT)

@@ -4,27 +4,47 @@ from typing import Annotated
 
 import typer
 
-_HEADERS = {
-    "suite": ("suite", "description"),
-    "model": ("model", "description", "parameters"),
-    "solver": ("solver", "description", "version, or how to get it"),
-}
+_SIZES = ("variables", "constraints", "kind")
 
 
 def list_installed(
-    kind: Annotated[
-        str | None, typer.Argument(metavar="[suites|models|solvers]", help="Only this kind.")
+    what: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[suites|models|solvers|TARGET...]",
+            help="Only this kind, or the problems of these targets.",
+        ),
+    ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="CONDITION", help="As for `run`. Repeatable.")
     ] = None,
 ) -> None:
-    """Show the installed suites, models and solvers."""
-    import nlpbench
+    """Show the installed suites, models and solvers, or the problems of a target."""
     from nlpbench.cli.terminal import print_table
-    from nlpbench.errors import InputError, unknown_name
+    from nlpbench.errors import InputError
+    from nlpbench.runner.catalogue import KINDS, Entry, installed, problems_of
 
-    if kind is not None and kind.removesuffix("s") not in _HEADERS:
-        raise InputError(unknown_name("kind", kind, [f"{name}s" for name in _HEADERS]))
-    installed = nlpbench.catalogue()
-    for name in _HEADERS if kind is None else [kind.removesuffix("s")]:
-        rows = installed[installed["kind"] == name][["name", "description", "detail"]].to_numpy()
-        print_table(_HEADERS[name], (row[: len(_HEADERS[name])] for row in rows.tolist()))
+    def sizes(entry: Entry) -> list[str]:
+        return [str(getattr(entry.size, name, "")) for name in _SIZES]
+
+    kinds = [word.removesuffix("s") for word in what or KINDS]
+    if not set(kinds) <= set(KINDS):
+        problems = problems_of(what or (), where or ())
+        print_table(
+            ["problem", *_SIZES, ""], ([p.name, *sizes(p), p.detail] for p in problems), (1, 2)
+        )
+        print(f"\n{len(problems):,} in all")
+        return
+    if where:
+        raise InputError("--where needs a target, as in: nlpbench list hs --where kind=linear")
+    for kind in kinds:
+        entries = installed([kind])
+        if kind == "suite":
+            print_table([kind, "description"], ([e.name, e.description] for e in entries))
+        elif kind == "model":
+            rows = ([e.name, *sizes(e), e.description, e.detail] for e in entries)
+            print_table([kind, *_SIZES, "description", "parameters"], rows, (1, 2))
+        else:
+            headers = [kind, "description", "version, or how to get it"]
+            print_table(headers, ([e.name, e.description, e.detail] for e in entries))
         print()

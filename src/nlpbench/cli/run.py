@@ -14,7 +14,7 @@ def run(
         list[str],
         typer.Argument(
             metavar="TARGET...",
-            help="A built-in suite or model, a suite .toml, a Pyomo .py, an .nl file or a folder.",
+            help="A built-in suite or model; a .toml, .py, .ipynb or .nl file; or a folder.",
         ),
     ],
     solver: Annotated[
@@ -50,6 +50,20 @@ def run(
     references: Annotated[
         Path | None, Option(metavar="CSV", help="Known optimal values, by problem name.")
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CONDITION",
+            help="Select problems: 'variables<=100', 'kind=linear', 'name=HS*'. Repeatable.",
+        ),
+    ] = None,
+    success: Annotated[
+        str | None,
+        Option(
+            metavar="hit|stationary",
+            help="What solves a problem: its reference value, or any stationary point (hit).",
+        ),
+    ] = None,
     jobs: Annotated[
         int | None, Option(metavar="J", help="Worker processes (the usable cores).")
     ] = None,
@@ -82,6 +96,8 @@ def run(
             params=parse_assignments(param or (), "--param"),
             instances=instances,
             references=references,
+            where=where,
+            success=success,
             jobs=jobs,
             scheduler=scheduler,
             out=out,

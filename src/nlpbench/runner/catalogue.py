@@ -1,53 +1,120 @@
-"""What is installed."""
+"""What is installed, and which problems a target holds."""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple, replace
+from typing import TYPE_CHECKING, NamedTuple
 
-from nlpbench.errors import InputError
+from nlpbench.core.model import Model, Size
+from nlpbench.core.settings import RunSettings
+from nlpbench.core.source import Source
+from nlpbench.errors import InputError, Notes
+from nlpbench.files.schema import checked
 from nlpbench.files.toml_file import read_toml
 from nlpbench.loaders import plugins
+from nlpbench.runner.planner import build_problems, examine_problems, make_plan
+from nlpbench.suites.selection import parse_conditions
+from nlpbench.suites.suite import ProblemRequest
+from nlpbench.suites.targets import gather
+from nlpbench.supervisor.pool import local_pool, usable_cores
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_COLUMNS = ("kind", "name", "description", "available", "detail")
-_Row = tuple[str, str, str, bool, str]
+KINDS = ("suite", "model", "solver")
+
+_SIZE_COLUMNS = ("variables", "constraints", "constraint_kind")
+_COLUMNS = ("kind", "name", "description", "available", "detail", *_SIZE_COLUMNS)
 
 
-def catalogue() -> pd.DataFrame:
-    """A row for each installed suite, model and solver.
+class Entry(NamedTuple):
+    kind: str
+    name: str
+    description: str
+    available: bool = True
+    detail: str = ""
+    size: Size | None = None
+
+
+def catalogue(*targets: object, where: str | Sequence[str] = ()) -> pd.DataFrame:
+    """A row for each installed suite, model and solver, or for each problem of the `targets`.
 
     `detail` is a model's parameters, or a solver's version, or how to get what is not `available`.
     """
     import pandas as pd
 
-    return pd.DataFrame([*_suites(), *_models(), *_solvers()], columns=_COLUMNS)
+    entries = problems_of(targets, where) if targets or where else installed(KINDS)
+    rows = [
+        (*entry[:-1], *(astuple(entry.size) if entry.size else (None, None, "")))
+        for entry in entries
+    ]
+    return pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_SIZE_COLUMNS[:2], "Int64"))
 
 
-def _suites() -> Iterator[_Row]:
+def installed(kinds: Iterable[str]) -> list[Entry]:
+    listers = {"suite": _suites, "model": _models, "solver": _solvers}
+    return [entry for kind in kinds for entry in listers[kind]()]
+
+
+def problems_of(targets: Sequence[object], where: str | Sequence[str]) -> list[Entry]:
+    """What a run of these targets would solve."""
+    conditions = parse_conditions(where, "--where")
+    suite = replace(gather(targets, (), {}, {}, None, None), solvers=())
+    settings, warn = checked(RunSettings, suite.settings, ""), Notes().warn
+    with local_pool(usable_cores(), settings.memory_limit, log=False) as pool:
+        planned = make_plan(suite, conditions, settings, pool, warn).problems
+        problems = build_problems(planned, lambda item: not item.size, settings, pool, warn)
+    return [
+        Entry("problem", p.name, "", not p.failure, p.failure.message if p.failure else "", p.size)
+        for p in problems
+    ]
+
+
+def _suites() -> Iterator[Entry]:
     for name, path in plugins.installed_suites().items():
-        yield "suite", name, read_toml(path).get("description", ""), True, ""
+        yield Entry("suite", name, read_toml(path).get("description", ""))
 
 
-def _models() -> Iterator[_Row]:
-    for group_name, group in plugins.model_groups().items():
-        if isinstance(group, InputError):
-            yield "model", group_name, "", False, str(group)
-            continue
-        for name, model in group.items():
-            parameters = ", ".join(inspect.signature(model.build).parameters)
-            yield "model", name, model.description, True, parameters
+def _models() -> Iterator[Entry]:
+    """A collection, which may have thousands of models, gets one row."""
+    models: dict[str, Model] = {}
+    others = []
+    for name, group in plugins.model_groups().items():
+        try:
+            if isinstance(group, InputError):
+                raise group
+            if isinstance(group, dict):
+                models |= group
+            else:
+                described = f"A collection of {len(group):,}; see nlpbench list '{name}:*'"
+                others.append(Entry("model", f"{name}:NAME", described))
+        except InputError as error:
+            others.append(Entry("model", name, "", False, str(error)))
+    sizes = _default_sizes(models)
+    for name, model in models.items():
+        parameters = ", ".join(inspect.signature(model.build).parameters)
+        yield Entry("model", name, model.description, True, parameters, sizes.get(name))
+    yield from others
 
 
-def _solvers() -> Iterator[_Row]:
+def _default_sizes(models: Mapping[str, Model]) -> dict[str, Size | None]:
+    """A model that needs parameters has no size of its own."""
+    requests = [ProblemRequest(Source("installed", name), name, in_folder=True) for name in models]
+    settings, warn = RunSettings(build_limit=20), Notes().warn
+    with local_pool(1, None, log=False) as pool:
+        problems = [item.problem for item in examine_problems(requests, settings, pool, warn)]
+        built = build_problems(problems, lambda item: not item.size, settings, pool, warn)
+    return {problem.source.name: problem.size for problem in built}
+
+
+def _solvers() -> Iterator[Entry]:
     for name in plugins.solver_names():
         description = ""
         try:
             solver = plugins.installed_solver(name)
             description = solver.description
-            yield "solver", name, description, True, solver.installed_version()
+            yield Entry("solver", name, description, True, solver.installed_version())
         except InputError as error:
-            yield "solver", name, description, False, str(error)
+            yield Entry("solver", name, description, False, str(error))

@@ -5,16 +5,12 @@ from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-from nlpbench.core.model import Point
 from nlpbench.errors import InputError, Notes
+from nlpbench.files.output import cause_of
 from nlpbench.results.folder import Results, planned_rows
-from nlpbench.results.manifest import Manifest
-from nlpbench.results.rows import Run
-from nlpbench.results.writer import Journal, finish
+from nlpbench.results.writer import Journal, finish, writing_to
 from nlpbench.runner.destination import Destination
+from nlpbench.runner.progress import Progress
 from nlpbench.runner.recorded_plan import manifest_of, now
 from nlpbench.supervisor.backlog import Backlog
 from nlpbench.supervisor.pool import Pool
@@ -28,33 +24,28 @@ def execute(
     pool: Pool,
     scheduler: str | None,
     notes: Notes,
-    progress: bool,
+    progress: Progress,
     log: bool,
 ) -> Results:
     earlier = destination.earlier
     done = planned_rows(destination.folder, earlier) if earlier else []
-    with _engine(plan, pool, scheduler, notes) as work_through, _keeping_rows(destination):
-        folder = destination.claim()
+    with _engine(plan, pool, scheduler, notes) as work_through:
+        with writing_to(destination.folder):
+            folder = destination.claim()
         manifest = manifest_of(plan, folder)
         if earlier:
             manifest = manifest.model_copy(update={"started": earlier.started})
-        try:
-            with (
-                closing(Journal(folder, manifest, done)) as journal,
-                progress_bar(len(done), manifest.planned_runs, progress) as advance,
-            ):
-
-                def record(run: Run, point: Point | None) -> None:
-                    journal.add(run, point)
-                    advance()
-
-                work_through(Backlog(plan, done, record, notes.warn, log))
-        except (KeyboardInterrupt, InputError) as stop:
-            with suppress(OSError):
-                _finish(folder, manifest, notes, complete=False)
-            stop.add_note(_how_to_continue(folder))
-            raise
-        return _finish(folder, manifest, notes, complete=True)
+        with _saying_how_to_continue(folder), closing(Journal(folder, manifest, done)) as journal:
+            progress.count(manifest.planned_runs, lambda: journal.count)
+            try:
+                work_through(Backlog(plan, done, journal, notes.warn, log))
+            except (KeyboardInterrupt, InputError, OSError):
+                journal.close()
+                with suppress(OSError):
+                    finish(folder, notes=notes.given())
+                raise
+    with _saying_how_to_continue(folder), writing_to(folder):
+        return finish(folder, notes=notes.given(), complete=True, finished=now())
 
 
 @contextmanager
@@ -77,41 +68,21 @@ def _engine(
 
 def _work_locally(pool: Pool, backlog: Backlog) -> None:
     def loop(worker: Worker) -> None:
-        familiar = ""
-        while batch := backlog.take(len(pool.workers), familiar, wait=True):
-            familiar = batch.problem.name
+        while batch := backlog.take(len(pool.workers), worker.compiled, wait=True):
             backlog.settle(batch, solve_batch(worker, batch))
 
     pool.drive(loop, backlog.stop)
 
 
 @contextmanager
-def _keeping_rows(destination: Destination) -> Iterator[None]:
+def _saying_how_to_continue(folder: Path) -> Iterator[None]:
     try:
-        yield
-    except OSError as error:
-        failure = InputError(f"writing to {destination.folder} failed: {error.strerror or error}")
-        failure.add_note(_how_to_continue(destination.folder))
-        raise failure from None
-
-
-def _how_to_continue(folder: Path) -> str:
-    return f"The rows so far are kept. To do the rest, repeat with --out {folder} --resume."
-
-
-def _finish(folder: Path, manifest: Manifest, notes: Notes, complete: bool) -> Results:
-    ending = {"complete": complete, "finished": now() if complete else None, "notes": notes.given()}
-    return finish(folder, manifest.model_copy(update=ending))
-
-
-@contextmanager
-def progress_bar(done: int, total: int, shown: bool) -> Iterator[Callable[[], None]]:
-    """Gives the function that counts one solve. The bar is drawn only where it can be redrawn."""
-    console = Console(stderr=True)
-    if not (shown and (console.is_terminal or console.is_jupyter)):
-        yield lambda: None
-        return
-    columns = ("solving", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    with Progress(*columns, console=console, transient=True, refresh_per_second=4) as progress:
-        task = progress.add_task("", total=total, completed=done)
-        yield lambda: progress.advance(task)
+        try:
+            yield
+        except OSError as error:  # such as a worker that cannot be started
+            raise InputError(f"the run had to stop: {cause_of(error)}") from None
+    except (KeyboardInterrupt, InputError) as stop:
+        stop.add_note(
+            f"The rows so far are kept. To do the rest, repeat with --out {folder} --resume."
+        )
+        raise

@@ -1,6 +1,7 @@
 """A plan as run.json records it, and back."""
 
 import os
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from nlpbench.errors import InputError
 from nlpbench.results import manifest as run_json
 from nlpbench.results.layout import MANIFEST_FILE
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord, SourceRecord, as_json
-from nlpbench.suites.suite import ProblemRequest, SolverRequest
+from nlpbench.suites.suite import ProblemRequest, SolverRequest, Suite
 from nlpbench.worker.plan import Plan, Problem, SolverSetup
 
 
@@ -31,6 +32,8 @@ def manifest_of(plan: Plan, folder: Path) -> Manifest:
         tolerances=settings.tolerances,
         gate=settings.gate,
         success=settings.success,
+        where=list(plan.where),
+        suite_settings=as_json(plan.suite_settings),
         problems=[problem_record(problem, folder) for problem in plan.problems],
         solvers=[solver_record(solver, folder) for solver in plan.solvers],
         packages=run_json.package_versions(),
@@ -41,12 +44,16 @@ def manifest_of(plan: Plan, folder: Path) -> Manifest:
 def problem_record(problem: Problem, folder: Path) -> ProblemRecord:
     return ProblemRecord(
         name=problem.name,
-        source=_source_record(problem.source, folder),
+        source=_source_record(_with_cwd(problem.source), folder),
         params=as_json(problem.params),
         reference=problem.reference.value if problem.reference else None,
         reference_source=problem.reference.source if problem.reference else None,
         fingerprint=problem.fingerprint,
         signature=list(problem.signature),
+        size=problem.size,
+        credit=problem.credit,
+        script_options=as_json(problem.script_options),
+        optima=dict(problem.optima),
     )
 
 
@@ -62,6 +69,8 @@ def solver_record(solver: SolverSetup, folder: Path) -> SolverRecord:
         fingerprint=solver.fingerprint,
         bound_only=solver.bound_only,
         route=solver.route,
+        option_files=solver.option_files,
+        takes_script_options=solver.takes_script_options,
     )
 
 
@@ -85,9 +94,34 @@ def solver_request(record: SolverRecord, folder: Path) -> SolverRequest:
     return SolverRequest(_source(record.source, folder), record.label, record.options, record.vary)
 
 
+def standing_as_before(suite: Suite, earlier: Manifest, folder: Path) -> Suite:
+    """The suite, with each file that the folder holds to be run from where it was run before."""
+    places = {
+        _absolute(source.path, folder): _cwd(source, folder)
+        for source in (record.source for record in earlier.problems)
+        if source.path
+    }
+    problems = [
+        replace(item, source=replace(item.source, cwd=places.get(item.source.path or Path())))
+        for item in suite.problems
+    ]
+    return replace(suite, problems=tuple(problems))
+
+
+def _with_cwd(source: Source) -> Source:
+    is_script = source.kind == "file" and source.is_users_code
+    return replace(source, cwd=source.cwd or Path.cwd()) if is_script else source
+
+
+def _cwd(record: SourceRecord, folder: Path) -> Path | None:
+    place = _absolute(record.cwd, folder) if record.cwd else None
+    return place if place and place.is_dir() else None
+
+
 def _source_record(source: Source, folder: Path) -> SourceRecord:
-    path, data = (_relative(path, folder) if path else None for path in (source.path, source.data))
-    return SourceRecord(kind=source.kind, name=source.name, path=path, data=data)
+    paths = source.path, source.data, source.cwd
+    path, data, cwd = (_relative(path, folder) if path else None for path in paths)
+    return SourceRecord(kind=source.kind, name=source.name, path=path, data=data, cwd=cwd)
 
 
 def _relative(path: Path, folder: Path) -> str:
@@ -104,7 +138,7 @@ def _source(record: SourceRecord, folder: Path) -> Source:
     path, data = (_absolute(text, folder) if text else None for text in (record.path, record.data))
     if record.kind == "file" and not (path and path.is_file()):
         raise InputError(f"{folder} was made with {path}, which is no longer there")
-    return Source(record.kind, record.name, path, data)
+    return Source(record.kind, record.name, path, data, cwd=_cwd(record, folder))
 
 
 def _absolute(text: str, folder: Path) -> Path:

@@ -6,28 +6,43 @@ from pathlib import Path
 from typing import Any
 
 from nlpbench.core.settings import RunSettings
-from nlpbench.errors import InputError, Notes, unknown_name
+from nlpbench.errors import InputError, Notes, in_any_case, unknown_name
+from nlpbench.files.output import image_path
 from nlpbench.results.manifest import read_manifest
 from nlpbench.results.rows import Run
 from nlpbench.runner import recorded_plan
-from nlpbench.runner.planner import examine_problems, examine_solvers
+from nlpbench.runner.planner import (
+    build_problems,
+    examine_problems,
+    examine_solvers,
+    with_script_options,
+)
 from nlpbench.runner.resume import changes
 from nlpbench.supervisor.pool import local_pool
 from nlpbench.supervisor.process import solve_batch
-from nlpbench.worker.plan import Batch, Failure, Plan
+from nlpbench.worker.plan import Batch, Failure, Plan, Trace
 
 
 def replay(
-    folder: str | os.PathLike[str], problem: str, solver: str, start: int = 0, *, log: bool = True
+    folder: str | os.PathLike[str],
+    problem: str,
+    solver: str,
+    start: int = 0,
+    *,
+    log: bool = True,
+    plot: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Solve once more from the same start, with the solver's log shown, and return the row.
 
+    With `plot`, the objective and the violation over the solve are drawn to that file.
     The folder is not changed. Its model and solver files are code, and get run.
     """
-    path = Path(folder)
+    path = Path(folder).expanduser()
+    figure = None if plot is None else image_path(plot, "--plot")
     manifest = read_manifest(path)
     problems = {record.name: record for record in manifest.problems}
     solvers = {record.label: record for record in manifest.solvers}
+    solver = in_any_case(solver, solvers)
     for kind, name, known in (("problem", problem, problems), ("solver", solver, solvers)):
         if name not in known:
             raise InputError(f"{path}: {unknown_name(kind, name, known)}")
@@ -41,16 +56,32 @@ def replay(
         (setup,) = examine_solvers(
             [recorded_plan.solver_request(solvers[solver], path)], settings, pool
         )
+        setup = replace(setup, takes_script_options=solvers[solver].takes_script_options)
         request = recorded_plan.problem_request(problems[problem], path)
         (examined,) = examine_problems([request], settings, pool, notes.warn)
-        settled = replace(examined.problem, name=problem)
-        for change in changes(
-            manifest, recorded_plan.manifest_of(Plan((settled,), (setup,), settings), path)
-        ):
+        named = [replace(examined.problem, name=problem)]
+        built = build_problems(named, lambda item: not item.signature, settings, pool, notes.warn)
+        plan = with_script_options(Plan(tuple(built), (setup,), settings), pool, lambda _: None)
+        for change in changes(manifest, recorded_plan.manifest_of(plan, path), [problem]):
             notes.warn(f"since that run, {change}")
-        batch = Batch(settled, setup, [start], settings, log)
-        outcome = settled.failure or [*solve_batch(pool.workers[0], batch)][-1]
-    if isinstance(outcome, Failure):
-        return Run(problem, solver, start, outcome.status, outcome.message)._asdict()
-    assert isinstance(outcome, tuple)
-    return outcome[0]._asdict()
+        (settled,) = plan.problems
+        batch = Batch(settled, setup, [start], settings, log, traced=figure is not None)
+        outcomes = [settled.failure] if settled.failure else [*solve_batch(pool.workers[0], batch)]
+    rows = [item[0] for item in outcomes if isinstance(item, tuple)] or [
+        Run(problem, solver, start, item.status, item.message)
+        for item in outcomes
+        if isinstance(item, Failure)
+    ]
+    if figure is not None:
+        traces = [item for item in outcomes if isinstance(item, Trace) and item.values]
+        if not traces:
+            raise InputError(
+                f"nothing to plot: {solver} gave no iterates, and ended as {rows[0].status}"
+            )
+        from nlpbench.report.iterates import draw_iterates
+
+        title = f"{problem}, {solver}, start {start}"
+        draw_iterates(
+            figure, title, traces[0].step, traces[0].values, settings.tolerances.feasibility
+        )
+    return rows[0]._asdict()

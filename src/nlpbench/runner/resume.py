@@ -1,65 +1,139 @@
 """Continuing a results folder, as long as its rows would still be the same."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from nlpbench.core.settings import RunSettings
+from nlpbench.core.settings import RunSettings, leaves, nested, overlaid
 from nlpbench.errors import InputError
-from nlpbench.results.manifest import Manifest
+from nlpbench.results.folder import Results, load_results
+from nlpbench.results.manifest import Manifest, OptimumRecord, ProblemRecord
 from nlpbench.runner import recorded_plan
-from nlpbench.runner.planner import Warn, examine_problems, examine_solvers
+from nlpbench.runner.planner import Warn, build_problems, examine_problems, examine_solvers
+from nlpbench.suites.suite import Suite
 from nlpbench.supervisor.pool import Pool
-from nlpbench.worker.plan import Plan
+from nlpbench.supervisor.process import Worker, WorkerLost, ask
+from nlpbench.worker.plan import Plan, Problem, SolverSetup
+
+# A folder of the first release identifies a built-in model by a digest of its file. The files have
+# been edited since, and a test checks that they still build the same problems.
+_FIRST_BUILT_IN_FILES = {
+    *("660f43487342f0c8c35a", "7cd72e8dde0aec7745cb", "8e2f831cccb6c341e1cd"),
+    *("a001d892dd0d4f9d79c3", "26557e6c183a12a4bd46", "6e3b64847327049944e2"),
+    *("bf6dd2072bb23cd979ec", "774d45bc3df445ca3c61"),
+}
 
 
-def recorded_settings(earlier: Manifest) -> dict[str, Any]:
-    """What a resumed run keeps where neither the suite nor the user says otherwise."""
-    kept = {"starts", "seed", "time_limit", "memory_limit"}
+def resumed_settings(
+    earlier: Manifest, suite: Suite, overrides: Mapping[str, Any], warn: Warn
+) -> dict[str, Any]:
+    """A setting stays as the folder has it, unless the user overrides it or edits the suite."""
+    kept = {"starts", "seed", "time_limit", "memory_limit", "tolerances", "success"}
     if earlier.build_limit != RunSettings(time_limit=earlier.time_limit).seconds_to_build:
         kept.add("build_limit")
-    return earlier.model_dump(include=kept)
+    folder = earlier.model_dump(include=kept) | {
+        "gate": earlier.gate.model_dump(exclude_unset=True)
+    }
+    declared, held = leaves(suite.declared), leaves(folder)
+    if earlier.suite_settings is not None:
+        before = leaves(earlier.suite_settings)
+        edited = {key: value for key, value in declared.items() if before.get(key) != value}
+        return overlaid(folder, nested(edited), overrides)
+    # An older folder cannot tell an edited suite from an overridden one, except in the gate.
+    for key in sorted(declared.keys() & held.keys() - leaves(overrides).keys()):
+        if key[0] != "gate" and declared[key] != held[key]:
+            name = ".".join(key)
+            warn(f"{name} stays {held[key]}, as in the folder; the suite has {declared[key]}")
+    return overlaid(suite.declared, folder, {"gate": suite.declared.get("gate", {})}, overrides)
 
 
 def continued(plan: Plan, earlier: Manifest, folder: Path, pool: Pool, warn: Warn) -> Plan:
     """The plan together with all that the folder was planned to hold. Refuses if that changed."""
+    if swap := _swapped(earlier, plan):
+        raise _refusal(folder, swap)
     settings = plan.settings.model_copy(
         update={"starts": max(plan.settings.starts, earlier.starts)}
     )
-    problems = {problem.name: problem for problem in plan.problems}
-    solvers = {solver.label: solver for solver in plan.solvers}
-
-    if swap := _swapped(earlier, plan):
-        raise _refusal(folder, swap)
-    unnamed = [record for record in earlier.problems if record.name not in problems]
-    requests = [recorded_plan.problem_request(record, folder) for record in unnamed]
-    for record, item in zip(unnamed, examine_problems(requests, settings, pool, warn), strict=True):
-        problems[record.name] = replace(item.problem, name=record.name)
-    for record in earlier.problems:
-        if (problem := problems[record.name]).reference is None:
-            problems[record.name] = replace(
-                problem, reference=recorded_plan.recorded_reference(record)
-            )
-    unlabelled = [record for record in earlier.solvers if record.label not in solvers]
-    setups = examine_solvers(
-        [recorded_plan.solver_request(r, folder) for r in unlabelled], settings, pool
+    results = load_results(folder)
+    answered = set(results.runs["problem"][results.runs["sense"] != ""])
+    problems = _all_problems(plan, earlier, folder, pool, warn)
+    problems = build_problems(
+        problems, lambda p: p.name in answered and not p.signature, settings, pool, warn
     )
-    solvers |= {solver.label: solver for solver in setups}
-
-    problem_order = dict.fromkeys([*(record.name for record in earlier.problems), *problems])
-    solver_order = dict.fromkeys([*(record.label for record in earlier.solvers), *solvers])
     whole = Plan(
-        tuple(problems[name] for name in problem_order),
-        tuple(solvers[label] for label in solver_order),
+        tuple(problems),
+        _all_solvers(plan, earlier, folder, pool),
         settings,
-        plan.description,
+        plan.description or earlier.description,
+        overlaid(earlier.suite_settings or {}, plan.suite_settings),
+        plan.where,
     )
-    if change := next(changes(earlier, recorded_plan.manifest_of(whole, folder)), None):
+    if change := next(changes(earlier, recorded_plan.manifest_of(whole, folder), answered), None):
         raise _refusal(folder, change)
     if settings.time_limit != earlier.time_limit:
         warn(f"the rows from before resuming had a time limit of {earlier.time_limit:g} s")
-    return whole
+    return _with_points_tested(whole, results, pool)
+
+
+def _all_problems(
+    plan: Plan, earlier: Manifest, folder: Path, pool: Pool, warn: Warn
+) -> list[Problem]:
+    problems = {problem.name: problem for problem in plan.problems}
+    unnamed = [record for record in earlier.problems if record.name not in problems]
+    requests = [recorded_plan.problem_request(record, folder) for record in unnamed]
+    examined = examine_problems(requests, plan.settings, pool, warn)
+    for record, item in zip(unnamed, examined, strict=True):
+        problems[record.name] = replace(item.problem, name=record.name)
+    kept = [
+        replace(
+            problem := problems.pop(record.name),
+            reference=problem.reference or recorded_plan.recorded_reference(record),
+            optima=record.optima,
+        )
+        for record in earlier.problems
+    ]
+    return [*kept, *problems.values()]
+
+
+def _all_solvers(
+    plan: Plan, earlier: Manifest, folder: Path, pool: Pool
+) -> tuple[SolverSetup, ...]:
+    solvers = {solver.label: solver for solver in plan.solvers}
+    requests = [
+        recorded_plan.solver_request(record, folder)
+        for record in earlier.solvers
+        if record.label not in solvers
+    ]
+    solvers |= {solver.label: solver for solver in examine_solvers(requests, plan.settings, pool)}
+    kept = [
+        replace(solvers.pop(record.label), takes_script_options=record.takes_script_options)
+        for record in earlier.solvers
+    ]
+    return *kept, *solvers.values()
+
+
+def _with_points_tested(plan: Plan, results: Results, pool: Pool) -> Plan:
+    """An interruption, or an earlier release, may have left best points without their test."""
+    table = results.comparison
+    untested = table[table["best_start"].notna() & (table["local_optimum"] == "")]
+    points = defaultdict(list)
+    for name, label, start in untested[["problem", "solver", "best_start"]].to_numpy():
+        points[name].append((label, int(start), results.best_point(name, label) or {}))
+
+    def tested(worker: Worker, problem: Problem) -> Problem:
+        worker.subject, optima = problem.name, dict(problem.optima)
+        for label, start, point in points[problem.name]:
+            optima[label] = OptimumRecord(start=start, verdict="undecided")
+            with suppress(WorkerLost):
+                for outcome in ask(worker, "test_optimum", problem, start, point, plan.settings):
+                    if isinstance(outcome, OptimumRecord):
+                        optima[label] = outcome
+        return replace(problem, optima=optima)
+
+    return replace(plan, problems=tuple(pool.map(tested, plan.problems)))
 
 
 def _refusal(folder: Path, change: str) -> InputError:
@@ -70,7 +144,7 @@ def _swapped(earlier: Manifest, plan: Plan) -> str | None:
     """Made-up names hold parameters and options, so a change to those looks like a new name."""
     old_names = {record.name for record in earlier.problems}
     new_names = {problem.name for problem in plan.problems}
-    if (gone := old_names - new_names) and (added := new_names - old_names):
+    if (gone := old_names - new_names - plan.deselected) and (added := new_names - old_names):
         return f"the models or their parameters changed: {min(gone)} gave way to {min(added)}"
     labels = {record.label for record in earlier.solvers} & {s.label for s in plan.solvers}
     dropped = {
@@ -86,22 +160,18 @@ def _swapped(earlier: Manifest, plan: Plan) -> str | None:
     return None
 
 
-def changes(earlier: Manifest, now: Manifest) -> Iterator[str]:
+def changes(earlier: Manifest, now: Manifest, answered: Collection[str]) -> Iterator[str]:
     """What would make the same start give another row, for the problems and solvers in both."""
-    from nlpbench.compiler.signature import differ  # CasADi, which only resuming needs here
-
     if earlier.seed != now.seed:
         yield f"the seed changed from {earlier.seed} to {now.seed}"
     yield from _changed("tolerance", asdict(earlier.tolerances), asdict(now.tolerances))
     problems = {record.name: record for record in earlier.problems}
     for problem in now.problems:
         if (before := problems.get(problem.name)) is not None:
-            yield from _changed(f"{problem.name}'s parameter", before.params, problem.params)
-            if (
-                before.fingerprint != problem.fingerprint
-                or before.source.name != problem.source.name
-                or differ(before.signature, problem.signature)
-            ):
+            # The first release also recorded the defaults of a builder that a script calls.
+            if problem.params or not (before.signature and problem.signature):
+                yield from _changed(f"{problem.name}'s parameter", before.params, problem.params)
+            if _is_another_model(before, problem, problem.name in answered):
                 yield f"the model of {problem.name} changed"
     solvers = {record.label: record for record in earlier.solvers}
     for solver in now.solvers:
@@ -113,6 +183,19 @@ def changes(earlier: Manifest, now: Manifest) -> Iterator[str]:
             yield from _changed(f"{label}'s option", *options)
             if (old.source.name, old.fingerprint) != (solver.source.name, solver.fingerprint):
                 yield f"the code of {label} changed"
+            if old.option_files and old.option_files != solver.option_files:
+                yield f"the options file of {label} changed"
+
+
+def _is_another_model(before: ProblemRecord, now: ProblemRecord, answered: bool) -> bool:
+    """A user's files must be as they were. Other code may change, if it builds the same problem."""
+    from nlpbench.compiler.signature import differ  # CasADi, which only resuming needs here
+
+    if before.source.name != now.source.name or differ(before.signature, now.signature):
+        return True
+    if before.source.kind != "file" and (not answered or (before.signature and now.signature)):
+        return False
+    return before.fingerprint not in (now.fingerprint, *_FIRST_BUILT_IN_FILES)
 
 
 def _changed(kind: str, before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:

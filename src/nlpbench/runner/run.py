@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from importlib import import_module
@@ -16,21 +16,26 @@ from nlpbench.core.source import own_modules_by_value
 from nlpbench.errors import InputError, Notes, UnsupportedError
 from nlpbench.files.schema import checked
 from nlpbench.runner.destination import Destination
-from nlpbench.runner.planner import make_plan
-from nlpbench.runner.resume import continued, recorded_settings
+from nlpbench.runner.planner import make_plan, with_script_options
+from nlpbench.runner.progress import progress_display
+from nlpbench.runner.recorded_plan import standing_as_before
+from nlpbench.suites.selection import parse_conditions
 from nlpbench.suites.targets import gather
 from nlpbench.supervisor.guardian import MARK
 from nlpbench.supervisor.pool import local_pool, usable_cores
 
 if TYPE_CHECKING:
-    from nlpbench.results.folder import Results
+    import pandas as pd
+
+    from nlpbench.runner.results import Results
+    from nlpbench.suites.instances import Instances
 
 PathText = str | os.PathLike[str]
 
 
 def run(
     *targets: object,
-    solvers: Sequence[PathText | Solver] | None = None,
+    solvers: Sequence[PathText | Solver | Callable[..., object]] | None = None,
     starts: int | None = None,
     seed: int | None = None,
     time_limit: float | None = None,
@@ -38,8 +43,11 @@ def run(
     memory_limit: float | None = None,
     tolerances: Mapping[str, float] | None = None,
     params: Mapping[str, Any] | None = None,
-    instances: PathText | None = None,
-    references: PathText | None = None,
+    instances: PathText | pd.DataFrame | None = None,
+    references: PathText | Mapping[str, float | None] | None = None,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    where: str | Sequence[str] | None = None,
+    success: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: PathText | None = None,
@@ -52,8 +60,8 @@ def run(
     """Solve every problem with every solver from every start, and write a results folder.
 
     The arguments are those of `nlpbench run`. A target may also be a Pyomo model, a builder
-    function or a `Model`, and a solver may be a `Solver`. Bad input raises InputError before any
-    solving; a solver that fails is a row.
+    function, a `Model`, or a list or dict of those. A solver may be a `Solver` or a function of
+    `(nlp, start)`. Bad input raises InputError before any solving; a solver that fails is a row.
     """
     if MARK in os.environ:  # else a script that runs its own folder would start itself without end
         raise UnsupportedError(
@@ -62,51 +70,97 @@ def run(
         )
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs should be at least 1 (it is {jobs})")
-    overrides = {
+    given = {
         "starts": starts,
         "seed": seed,
         "time_limit": time_limit,
         "build_limit": build_limit,
         "memory_limit": memory_limit,
         "tolerances": tolerances,
+        "success": success,
     }
+    overrides = {name: value for name, value in given.items() if value is not None}
+    conditions = parse_conditions(where or (), "--where")
+    is_one = isinstance(solvers, str | os.PathLike | Solver) or callable(solvers)
     with own_modules_by_value() if scheduler else nullcontext():
         suite = gather(
             targets,
-            [solvers] if isinstance(solvers, str | os.PathLike | Solver) else solvers or (),
-            {name: value for name, value in overrides.items() if value is not None},
+            [solvers] if is_one else solvers or (),
+            overrides,
             params or {},
-            _table_path("instances", instances),
-            _table_path("references", references),
+            _instances(instances, grid, params or {}),
+            _references(references),
         )
     with Destination(out, targets, resume, overwrite) as destination:
         earlier = destination.earlier
         notes = Notes(earlier.notes if earlier else ())
-        kept = recorded_settings(earlier) if earlier else {}
-        settings = checked(RunSettings, {**kept, **suite.settings}, "")
         size = jobs or usable_cores()
-        if not earlier:  # a worker costs a second to start, which a spare one never earns back
+        if earlier:
+            from nlpbench.runner.resume import continued, resumed_settings
+
+            settings = checked(
+                RunSettings, resumed_settings(earlier, suite, overrides, notes.warn), ""
+            )
+            suite = standing_as_before(suite, earlier, destination.folder)
+            conditions = conditions or parse_conditions(earlier.where, "--where")
+        else:
+            settings = checked(RunSettings, suite.settings, "")
+            # A worker costs a second to start, which a spare one never earns back.
             size = min(size, len(suite.problems) * max(1, len(suite.solvers)) * settings.starts)
         with local_pool(size, settings.memory_limit, log) as pool, ThreadPoolExecutor(1) as aside:
             pool.warm_up(1 if scheduler else size)
-            from nlpbench.runner.execute import execute  # pandas, while the workers start
+            # These import pandas, while the workers start.
+            from nlpbench.runner.execute import execute
+            from nlpbench.runner.results import public
 
-            plan = make_plan(suite, settings, pool, notes.warn)
-            if earlier:
-                plan = continued(plan, earlier, destination.folder, pool, notes.warn)
-            if report:
-                aside.submit(import_module, "matplotlib.figure")  # while the workers solve
-            results = execute(plan, destination, pool, scheduler, notes, progress, log)
+            with progress_display(pool, progress) as display:
+                plan = make_plan(suite, conditions, settings, pool, notes.warn)
+                if earlier:
+                    plan = continued(plan, earlier, destination.folder, pool, notes.warn)
+                plan = with_script_options(plan, pool, notes.warn)
+                if report:
+                    aside.submit(import_module, "matplotlib.figure")  # while the workers solve
+                results = execute(plan, destination, pool, scheduler, notes, display, log)
             if report:
                 from nlpbench.runner.write_report import write_with_figures
 
                 write_with_figures(results, plan.problems, settings, pool, pdf=False)
-    return results
+    return public(results)
 
 
-def _table_path(argument: str, given: object) -> Path | None:
-    if given is None:
-        return None
-    if not isinstance(given, str | os.PathLike):
-        raise InputError(f"{argument} is the path of a CSV file, not a {type(given).__name__}")
-    return Path(given)
+def _instances(table: Any, grid: Any, params: Mapping[str, Any]) -> Instances | None:
+    if grid:
+        if table is not None:
+            raise InputError("give either `grid` or `instances`, not both")
+        return _grid(grid, params)
+    if isinstance(table, str | os.PathLike):
+        return Path(table).expanduser().absolute()
+    if table is not None and not hasattr(table, "columns"):
+        kind = type(table).__name__
+        raise InputError(f"instances is the path of a CSV file or a DataFrame, not a {kind}")
+    frame: pd.DataFrame | None = table
+    return frame
+
+
+def _grid(grid: Any, params: Mapping[str, Any]) -> dict[str, list[Any]]:
+    if not isinstance(grid, Mapping):
+        raise InputError(f"grid is a dict of lists, not a {type(grid).__name__}")
+    lists = {}
+    for name, values in grid.items():
+        if name in params:
+            raise InputError(f"'{name}' is in both `params` and `grid`")
+        is_listed = isinstance(values, Iterable) and not isinstance(values, str)
+        # NumPy's numbers would show their type in the problems' names.
+        lists[name] = [getattr(v, "tolist", lambda v=v: v)() for v in values] if is_listed else []
+        if not lists[name]:
+            raise InputError(f"grid, '{name}': should be a list of values (it is {values!r})")
+    return lists
+
+
+def _references(given: Any) -> Path | Mapping[str, float | None] | None:
+    if isinstance(given, str | os.PathLike):
+        return Path(given).expanduser()
+    if given is not None and (not hasattr(given, "items") or hasattr(given, "columns")):
+        kind = type(given).__name__
+        raise InputError(f"references is the path of a CSV file or a dict, not a {kind}")
+    return None if given is None else dict(given.items())

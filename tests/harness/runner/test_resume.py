@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -5,7 +6,11 @@ import pytest
 
 import nlpbench
 from nlpbench import InputError, InputWarning
+from nlpbench.compiler.signature import signature
+from nlpbench.core.source import Source
+from nlpbench.loaders.models import open_model
 
+DATA = Path(__file__).parents[2] / "data"
 SUITE = """
 starts = 2
 [[problems]]
@@ -126,3 +131,66 @@ def test_references_and_the_build_limit_are_kept(run, write, bowl):
     run(bowl, references=write("r.csv", "name,reference\nbowl,0.5"), build_limit=900)
     results = run(bowl, starts=2, resume=True)
     assert (results.comparison["reference"][0], results.manifest.build_limit) == (0.5, 900)
+
+
+def test_a_setting_stays_until_the_user_changes_it(run, write, bowl):
+    text = """
+    starts = 16
+    description = "Mine"
+    success = "stationary"
+    tolerances = { gap = 1e-3 }
+    gate = { objective = 0.5, problems.bowl = { objective = 0.25 } }
+    problems = [{ model = "bowl.py" }]
+    """
+    suite = write("s.toml", text)
+    first = run(suite, starts=3, time_limit=7).manifest
+    same = {"starts", "time_limit", "gate", "tolerances", "success", "description"}
+    for target in (bowl, suite):
+        resumed = run(target, starts=None, resume=True).manifest
+        assert resumed.model_dump(include=same) == first.model_dump(include=same)
+    write("s.toml", text.replace("16", "4").replace("0.5", "0.75"))
+    edited = run(suite, starts=None, resume=True).manifest
+    assert (edited.starts, edited.time_limit, edited.gate.objective) == (4, 7, 0.75)
+
+
+def test_an_edited_options_file_is_refused(run, write, bowl):
+    solver = f"mine=ipopt[option_file_name={write('my.opt', 'tol 1e-4')}]"
+    run(bowl, solvers=[solver])
+    write("my.opt", "tol 1e-9")
+    with pytest.raises(InputError, match="the options file of the solver mine changed"):
+        run(bowl, solvers=[solver], starts=2, resume=True)
+
+
+def test_an_installed_model_is_known_by_the_problem_that_it_builds(cli, write, bowl):
+    addon = "import bowl, nlpbench\nMODEL = nlpbench.Model('theirs', lambda: bowl.build())\n"
+    write("addon.py", addon)
+    write("addon-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: addon\nVersion: 1\n")
+    write("addon-1.dist-info/entry_points.txt", "[nlpbench.models]\ntheirs = addon")
+    command = "run", "theirs", "--out=out", "--no-report", "--jobs=1", "--resume"
+    assert cli(*command, "--starts=1").returncode == 0
+    write("addon.py", f"import math\n{addon}")
+    assert cli(*command, "--starts=2").returncode == 0
+    bowl.write_text(bowl.read_text().replace(">= 1", ">= 1.25"))
+    assert "the model of theirs changed" in cli(*command, "--starts=3").stderr
+
+
+def test_a_folder_of_the_first_release_resumes(run, tmp_path):
+    folder = shutil.copytree(DATA / "format_1" / "interrupted", tmp_path / "out")
+    before = nlpbench.load_results(folder).runs
+    with pytest.warns(InputWarning, match="starts stays 2, as in the folder; the suite has 16"):
+        results = run(DATA / "format_1" / "interrupted.toml", starts=None, resume=True)
+    assert results.complete
+    assert results.runs[: len(before)].equals(before)
+    counted = results.runs["objective_evaluations"].notna()
+    assert not counted[: len(before)].any()
+    assert counted.iloc[-1]
+    assert results.comparison["variables"].notna().all()
+    assert "" not in set(results.comparison.query("verified > 0")["local_optimum"])
+    assert results.manifest.gate.objective == 1e-4
+
+
+def test_built_in_models_build_the_problems_of_the_first_release():
+    """Else `_FIRST_BUILT_IN_FILES` must lose the digest of that model's file."""
+    for name, params, expected in json.loads((DATA / "format_1" / "signatures.json").read_text()):
+        with open_model(Source("installed", name), bool(params)) as opened:
+            assert signature(opened.compile(params)) == pytest.approx(expected, 1e-9, 1e-9), name

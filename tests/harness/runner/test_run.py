@@ -229,7 +229,7 @@ def test_a_model_that_changes_under_a_run_stops_it(run, write, bowl):
         ("center\n1\n", {}, "row 2, column 'center': .*did you mean 'centre'"),
         ("centre\n1\n", {"solvers": ["ipopt", "ipopt"]}, "duplicate solver 'ipopt'"),
         ("centre\n1\n", {"starts": 0}, "starts: should be greater"),
-        ("centre\n1\n", {"references": {"bowl": 1}}, "path of a CSV file, not a dict"),
+        ("centre\n1\n", {"references": [1]}, "a CSV file or a dict, not a list"),
         ("centre\n1\n", {"jobs": 0}, "jobs should be at least 1"),
         ("centre\n1\n", {"resume": True, "out": None}, "--resume needs --out"),
     ],
