@@ -1,6 +1,7 @@
 """Fitting multipliers to a point by bounded least squares."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -130,6 +131,6 @@ def _sparse_step(part: sparse.csc_array, ridge: Vector) -> _Step:
     system = sparse.csc_array(sparse.block_array(blocks))
     # Minimum degree takes quadratic time on long rows, which COLAMD sets aside.
     has_long_rows = np.diff(system.indptr).max() > 10 * np.sqrt(system.shape[0])
-    order = "COLAMD" if has_long_rows else "MMD_AT_PLUS_A"
+    order: Literal["COLAMD", "MMD_AT_PLUS_A"] = "COLAMD" if has_long_rows else "MMD_AT_PLUS_A"
     factors = splu(system, order, diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     return lambda error, pull: factors.solve(np.append(error, pull))[rows:]
