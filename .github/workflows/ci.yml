@@ -23,4 +23,32 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: pyproject.toml
+      # With micromamba on PATH, .ci/run also tests the ipopt and bonmin executables.
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       - run: .ci/run
+
+  smoke:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 20
+    defaults:
+      run:
+        shell: bash -el {0}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          environment-name: smoke
+          create-args: python=3.11 pip ipopt
+      - run: python -m pip install .
+      - run: nlpbench list solvers
+      - run: nlpbench check-solver ipopt
+      - run: nlpbench check-solver ipopt-exe
+      - run: nlpbench run paper --starts 4 --out smoke
+      - run: nlpbench run paper --starts 6 --out smoke --resume
+      - run: nlpbench verify tests/data/ipopt_runs/optimal.nl tests/data/ipopt_runs/optimal.sol
