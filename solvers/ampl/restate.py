@@ -135,6 +135,13 @@ class _Restater:
     def _combine(self, node: Any, arguments: list[Any]) -> Any:
         if node.is_named_expression_type():
             new = arguments[0]
+        elif isinstance(node, expr.RelationalExpression) and not any(
+            map(expr.is_potentially_variable, arguments)
+        ):
+            # The writer fails on a comparison of constants, and then misreads later comparisons.
+            new = bool(pyo.value(node))
+        elif isinstance(node, expr.Expr_ifExpression) and isinstance(arguments[0], bool):
+            new = arguments[1] if arguments[0] else arguments[2]
         elif (new := self._rewrite(node, arguments, self._share)) is None:
             new = self._rebuilt(node, arguments)
         return self._share(new) if id(node) in self._reused else new
@@ -178,4 +185,9 @@ def _at_most(left: Any, right: Any) -> Any:
 
 def _count(conditions: list[Any]) -> Any:
     """How many of the conditions hold."""
-    return expr.SumExpression([expr.Expr_ifExpression((each, 1, 0)) for each in conditions])
+    return expr.SumExpression(
+        [
+            int(each) if isinstance(each, bool) else expr.Expr_ifExpression((each, 1, 0))
+            for each in conditions
+        ]
+    )

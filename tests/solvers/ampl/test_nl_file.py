@@ -156,3 +156,12 @@ def test_a_term_that_two_rows_share_is_written_once(round_trip):
     m.first = pyo.Constraint(expr=pyo.exp(2 * term + 1) <= 9)
     m.second = pyo.Constraint(expr=m.x * pyo.cos(term) <= 1)
     assert round_trip(m)[1].count("o37\n") == 1
+
+
+def test_a_condition_on_parameters_is_decided_before_writing(round_trip):
+    m = with_objective(lambda x, y: x**2 + y**2)
+    m.p = pyo.Param(initialize=2, mutable=True)
+    m.plain = pyo.Constraint(expr=pyo.Expr_if(m.p >= 3, m.x, m.y**3) <= 1)
+    assert "o35" not in round_trip(m)[1]
+    m.mixed = pyo.Constraint(expr=pyo.Expr_if(pyo.land(m.p >= 1, m.x <= 0), m.x, m.y) <= 1)
+    round_trip(m)
