@@ -63,7 +63,7 @@ def _prepare_scaled(nlp: Nlp, settings: Settings, options: Options) -> Solve:
         {"ipopt": scaled_options(options, scaling), "no_nlp_grad": True},
         scaled_limits(nlp, options, scaling),
         log=settings.log,
-        report=None if report is None else lambda scaled: report(scaled / scaling.x),
+        report=None if report is None else lambda scaled: report(np.divide(scaled, scaling.x)),
     )
     stays_in_bounds = str(options.get("honor_original_bounds")).lower() == "yes"
 

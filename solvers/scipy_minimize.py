@@ -105,7 +105,8 @@ class _SlsqpConstraints:
 
         def jacobian(x: Vector) -> Vector:
             dense[places] = nonzeros(x=x)["jacobian"]
-            return row_signs * dense.take(rows, axis=0)
+            signed: Vector = row_signs * dense.take(rows, axis=0)
+            return signed
 
         self.values = _AtLatestPoint(lambda x: signs * (values(x=x)["g"][rows] - limits))
         self.jacobian = _AtLatestPoint(jacobian)

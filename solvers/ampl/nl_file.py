@@ -18,6 +18,9 @@ from nlpbench.solvers.ampl.restate import Rewrite, as_conditionals, restate
 from nlpbench.solvers.scaling import SUFFIX, Scaling
 
 _START_SEGMENT = re.compile(r"^x\d+\n(?:\d.*\n)*", re.MULTILINE)
+_AFFINE_DEFINITION = re.compile(r"^(V(\d+) .*\n(?:\d+ .*\n)*)n(.*)$", re.MULTILINE)
+_VARIABLE = re.compile(r"^v(\d+)$", re.MULTILINE)
+_IF_THEN_ELSE = "\no35\n"
 _HEADER_LINES = 10
 _HOLDS_REALS = 4
 
@@ -72,6 +75,8 @@ def nl_file(nlp: Nlp, rewrite: Rewrite = as_conditionals, scaling: Scaling | Non
         raise UnsupportedError("the problem has no .nl form: all of its variables cancel")
     positions = {id(variable): at for at, variable in enumerate(nlp.pyomo_variables)}
     before_start, after_start = _START_SEGMENT.split(text.getvalue(), maxsplit=1)
+    if _IF_THEN_ELSE in before_start:
+        before_start = _without_affine_definitions(before_start)
     columns = np.array([positions[id(variable)] for variable in written.variables], np.intp)
     rows = np.array([row.index() for row in written.constraints], np.intp)
     if scaling is not None:
@@ -81,6 +86,20 @@ def nl_file(nlp: Nlp, rewrite: Rewrite = as_conditionals, scaling: Scaling | Non
         suffixes = [_suffix(kind, values) for kind, values in enumerate(factors) if values]
         before_start = "\n".join([*header, *suffixes, body])
     return NlFile(nlp, columns, rows, before_start.encode(), after_start.encode())
+
+
+def _without_affine_definitions(text: str) -> str:
+    """Move the constant of each linear defined variable to the places that use it.
+
+    Inside a comparison, the AMPL Solver Library drops that constant, and takes the wrong branch.
+    """
+    constants = {found[2]: found[3] for found in _AFFINE_DEFINITION.finditer(text)}
+
+    def with_constant(use: re.Match[str]) -> str:
+        constant = constants.get(use[1], "0")
+        return f"o0\n{use[0]}\nn{constant}" if float(constant) else use[0]
+
+    return _VARIABLE.sub(with_constant, _AFFINE_DEFINITION.sub(r"\1n0", text))
 
 
 def _suffix(kind: int, values: list[float]) -> str:

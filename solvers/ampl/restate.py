@@ -27,6 +27,7 @@ _ARITHMETIC = {
     expr.PowExpression,
     expr.NegationExpression,
 }
+_MOST_REPEATED_NODES = 500
 
 
 def restate(nlp: Nlp, rewrite: Rewrite) -> pyo.ConcreteModel:
@@ -78,7 +79,9 @@ class _Restater:
         self._reused: set[int] = set()
         self._changing: set[int] = set()
         self._restated: dict[int, Any] = {}
+        self._has_branches = False
         self._find_changes(roots)
+        self._unconditional = _outside_branches(roots) if self._has_branches else None
 
     def __call__(self, root: Any) -> Any:
         restated, pending = self._restated, [root] if id(root) in self._changing else []
@@ -124,6 +127,7 @@ class _Restater:
                     continue
                 if kind not in _ARITHMETIC and self._changes(node):
                     mark(key)
+                    self._has_branches |= isinstance(node, expr.Expr_ifExpression)
                 pending.append((key, node.args))
 
     def _changes(self, node: Any) -> bool:
@@ -133,6 +137,8 @@ class _Restater:
         )
 
     def _combine(self, node: Any, arguments: list[Any]) -> Any:
+        in_branch = self._unconditional is not None and id(node) not in self._unconditional
+        share = self._share_if_large if in_branch else self._share
         if node.is_named_expression_type():
             new = arguments[0]
         elif isinstance(node, expr.RelationalExpression) and not any(
@@ -142,19 +148,20 @@ class _Restater:
             new = bool(pyo.value(node))
         elif isinstance(node, expr.Expr_ifExpression) and isinstance(arguments[0], bool):
             new = arguments[1] if arguments[0] else arguments[2]
-        elif (new := self._rewrite(node, arguments, self._share)) is None:
-            new = self._rebuilt(node, arguments)
-        return self._share(new) if id(node) in self._reused else new
+        elif (new := self._rewrite(node, arguments, share)) is None:
+            new = _rebuilt(node, arguments, share)
+        return share(new) if id(node) in self._reused else new
 
-    def _rebuilt(self, node: Any, arguments: list[Any]) -> Any:
-        if isinstance(node, expr.RelationalExpression):
-            # A comparison cannot be a defined variable itself, so its sides are.
-            arguments = [self._share(argument) for argument in arguments]
-        if all(new is old for new, old in zip(arguments, node.args, strict=True)):
-            return node
-        if isinstance(node, expr.SumExpression):
-            return expr.SumExpression(arguments)
-        return node.create_node_with_local_data(tuple(arguments))
+    def _share_if_large(self, term: Any) -> Any:
+        """A defined variable is evaluated even in a branch that is not taken, where it may fail."""
+        pending = [term]
+        for _ in range(_MOST_REPEATED_NODES):
+            if not pending:
+                return term
+            node = pending.pop()
+            if _is_compound(node) and not node.is_named_expression_type():
+                pending += node.args
+        return self._share(term)
 
     def _share(self, term: Any) -> Any:
         """A named expression, which the writer makes a defined variable."""
@@ -164,6 +171,28 @@ class _Restater:
         if not (is_compound and term.is_potentially_variable()):
             return term
         return self._shared.add(len(self._shared), term)
+
+
+def _rebuilt(node: Any, arguments: list[Any], share: Callable[[Any], Any]) -> Any:
+    if isinstance(node, expr.RelationalExpression):
+        # A comparison cannot be a defined variable itself, so its sides are.
+        arguments = [share(argument) for argument in arguments]
+    if all(new is old for new, old in zip(arguments, node.args, strict=True)):
+        return node
+    if isinstance(node, expr.SumExpression):
+        return expr.SumExpression(arguments)
+    return node.create_node_with_local_data(tuple(arguments))
+
+
+def _outside_branches(roots: list[Any]) -> set[int]:
+    """The ids of the nodes that are evaluated whichever way the conditions go."""
+    found: set[int] = set()
+    pending = list(roots)
+    while pending:
+        if _is_compound(node := pending.pop()) and id(node) not in found:
+            found.add(id(node))
+            pending += node.args[:1] if isinstance(node, expr.Expr_ifExpression) else node.args
+    return found
 
 
 def _is_compound(node: Any) -> bool:

@@ -3,7 +3,9 @@
 import runpy
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr import MaxExpression
 
 from nlpbench.compiler.compile import compile_model
 from nlpbench.models.hock_schittkowski import MODELS
@@ -40,3 +42,21 @@ def test_bonmin_solves_and_counts_its_iterations(solved, solver_named, hs071):
     assert (claim.status, judgement.objective) == ("converged", pytest.approx(17.0140173))
     assert 5 < claim.iterations < 20
     assert solver_named("ampl:bonmin").installed_version().startswith("Bonmin 1.")
+
+
+@pytest.mark.parametrize("name", ["ipopt-exe", "pounce"])
+def test_an_executable_takes_the_right_branch_and_leaves_the_other_alone(name, solved):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=0.3), pyo.Var(initialize=-0.4)
+    affine, outside_domain = m.x - m.y + 5, pyo.log(m.y)
+    terms = [
+        pyo.Expr_if(affine <= 1, affine**2 + 1000, affine**2),
+        pyo.Expr_if(pyo.sin(affine) <= 0, m.x**2, m.x**2 + 100),
+        MaxExpression((m.x + m.y + 3, 2 - m.x)) ** 2,
+        pyo.Expr_if(m.y >= 0.1, outside_domain * pyo.cos(outside_domain), m.y**2),
+        pyo.Expr_if(m.y >= 0.1, MaxExpression((pyo.sqrt(m.y), m.x)), m.y**4),
+    ]
+    m.cost = pyo.Objective(expr=sum(terms))
+    costs = []
+    solved(name, m, {"max_iter": 0}, on_iterate=lambda cost, _: costs.append(cost))
+    assert costs[:1] == pytest.approx([5.7**2 + 0.09 + 2.9**2 + 0.16 + 0.0256])

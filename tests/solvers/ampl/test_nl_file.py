@@ -115,6 +115,15 @@ def test_a_shared_term_is_written_once(step, round_trip):
     assert len(round_trip(with_objective(nested))[1]) < 10_000
 
 
+def test_terms_shared_within_branches_keep_the_file_small(round_trip):
+    def nested(term, y):
+        for _ in range(30):
+            term = pyo.Expr_if(term + 2 <= y, pyo.sin(term), pyo.cos(term))
+        return pyo.Expr_if(y <= 1, term, y)
+
+    assert len(round_trip(with_objective(nested))[1]) < 50_000
+
+
 def test_a_deep_expression(round_trip, solved):
     def nested(x, y):
         term = x
