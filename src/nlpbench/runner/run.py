@@ -16,7 +16,6 @@ from nlpbench.core.source import own_modules_by_value
 from nlpbench.errors import InputError, Notes, UnsupportedError
 from nlpbench.files.schema import checked
 from nlpbench.runner.destination import Destination
-from nlpbench.runner.planner import make_plan, with_script_options
 from nlpbench.runner.progress import progress_display
 from nlpbench.runner.recorded_plan import standing_as_before
 from nlpbench.suites.selection import parse_conditions
@@ -109,8 +108,9 @@ def run(
             size = min(size, len(suite.problems) * max(1, len(suite.solvers)) * settings.starts)
         with local_pool(size, settings.memory_limit, log) as pool, ThreadPoolExecutor(1) as aside:
             pool.warm_up(1 if scheduler else size)
-            # These import pandas, while the workers start.
+            # These import NumPy and pandas, while the workers start.
             from nlpbench.runner.execute import execute
+            from nlpbench.runner.planner import make_plan, with_script_options
             from nlpbench.runner.results import public
 
             with progress_display(pool, progress) as display:
