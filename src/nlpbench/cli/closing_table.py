@@ -9,10 +9,15 @@ from rich.text import Text
 
 from nlpbench.cli.terminal import console, print_table
 from nlpbench.errors import some_of
+from nlpbench.report.answer import on_routes
+from nlpbench.report.costs import charged_seconds
+from nlpbench.report.optimality import conflicts, guarantee, refutations
+from nlpbench.report.study import Study, study_of
 from nlpbench.results.folder import Results
 from nlpbench.results.layout import REPORT_FILE
 
-_MOST_PROBLEMS_SHOWN = 60
+_MOST_PROBLEMS_IN_FULL = 60
+_MOST_PROBLEMS_OF_MANY = 15
 _MOST_FAILURES_SHOWN = 8
 _MOST_SOLVERS_ACROSS = 6
 
@@ -20,86 +25,156 @@ _Row = Mapping[Any, Any]
 
 
 def print_closing(results: Results) -> None:
-    say = console().print
-    _print_problems(results.comparison)
+    say, study = console().print, study_of(results)
+    _print_problems(study)
     say()
-    _print_solvers(results.summary)
+    _print_solvers(study)
     say()
-    for line in (*_agreement(results), *_flags(results.comparison), *_failures(results.runs)):
-        say(line, soft_wrap=True)
-    say(f"Results: {results.folder}", soft_wrap=True)
+    lines = [
+        f"To solve is to reach {study.criterion} (--success {study.manifest.success}).",
+        on_routes(study),
+        *_agreement(study),
+        *_flags(study),
+        *refutations(study),
+        *conflicts(study),
+        *_failures(study),
+        f"Results: {results.folder}",
+    ]
     if (results.folder / REPORT_FILE).exists():
-        say(f"Report:  {results.folder / REPORT_FILE}", soft_wrap=True)
+        lines.append(f"Report:  {results.folder / REPORT_FILE}")
+    if proven := _guarantee(study):
+        lines.append(f"\n{proven}")
+    for line in filter(None, lines):
+        say(line, soft_wrap=True)
 
 
-def _print_problems(comparison: pd.DataFrame) -> None:
-    solvers = list(comparison["solver"].unique())
-    if len(solvers) > _MOST_SOLVERS_ACROSS:
+def _print_problems(study: Study) -> None:
+    if len(study.all_solvers) > _MOST_SOLVERS_ACROSS:
         return
     problems: dict[str, list[_Row]] = {}
-    for row in comparison.to_dict("records"):
+    for row in study.all_pairs.to_dict("records"):
         problems.setdefault(row["problem"], []).append(row)
-    shown = list(problems.values())
-    if len(shown) > _MOST_PROBLEMS_SHOWN:
-        missed = [rows for rows in shown if not all(row["hits"] for row in rows)]
-        shown = missed[:_MOST_PROBLEMS_SHOWN]
+    shown = missed = list(problems.values())
+    if len(problems) > _MOST_PROBLEMS_IN_FULL:
+        missed = [rows for rows in shown if any(map(_is_unsolved, rows))]
+        shown = sorted(missed, key=_interest, reverse=True)[:_MOST_PROBLEMS_OF_MANY]
     if shown:
-        print_table(["problem", "reference", "kind", *solvers], map(_problem_line, shown), [1])
+        headers = ["problem", "reference", "kind", *study.all_solvers]
+        print_table(headers, (_problem_line(study, rows) for rows in shown), [1])
     if len(shown) < len(problems):
-        listed = f"Shown: {len(shown)} with a miss" if shown else "No problem was missed"
-        console().print(f"{listed}. comparison.csv has all {len(problems)}.")
+        listed = f"Shown: {len(shown)} of the {len(missed):,} that a solver left unsolved"
+        console().print(
+            f"{listed if shown else 'No problem was missed'}. "
+            f"comparison.csv has all {len(problems):,} problems."
+        )
 
 
-def _problem_line(rows: list[_Row]) -> list[str | Text]:
+def _is_unsolved(row: _Row) -> bool:
+    return not (row["successes"] or row["bound_only"])
+
+
+def _interest(rows: list[_Row]) -> tuple[bool, bool]:
+    """False claims matter most, and then the problems that tell the solvers apart."""
+    return any(row["false_claims"] for row in rows), any(row["successes"] for row in rows)
+
+
+def _problem_line(study: Study, rows: list[_Row]) -> list[str | Text]:
     first = rows[0]
     reference = "" if math.isnan(first["reference"]) else f"{first['reference']:.8g}"
-    return [first["problem"], reference, first["reference_kind"], *map(_outcome, rows)]
-
-
-def _outcome(row: _Row) -> Text:
-    if row["beats_reference"]:
-        return Text(f"beats it {row['gap']:.0e}", "cyan")
-    if row["hits"]:
-        return Text(f"hit {row['hits']}/{row['starts']}", "green")
-    if row["verified"]:
-        return Text(f"MISS {row['gap']:.0e}", "bold yellow")
-    return Text("FALSE CLAIM" if row["false_claims"] else row["status"], "bold red")
-
-
-def _print_solvers(summary: pd.DataFrame) -> None:
-    lines = [
-        [
-            row["solver"],
-            f"{row['solved']}/{row['problems']}",
-            f"{row['hits']}/{row['starts']}",
-            *(str(row[name]) for name in ("verified", "false_claims", "failures")),
-            "" if math.isnan(row["median_seconds"]) else f"{1000 * row['median_seconds']:,.1f}",
-        ]
-        for row in summary.to_dict("records")
+    kind = first["reference_kind"] + ", REFUTED" * (first["problem"] in study.refuted_references)
+    outcomes = {row["solver"]: _outcome(row, study.manifest.success) for row in rows}
+    for row in rows:
+        if row["local_optimum"] == "refuted":
+            outcomes[row["solver"]].append(", REFUTED", "bold red")
+        if row["conflict"]:
+            outcomes[row["solver"]].append(", CONFLICT", "bold red")
+    return [
+        first["problem"],
+        reference,
+        kind,
+        *(outcomes.get(label, "") for label in study.all_solvers),
     ]
-    headers = ["solver", "solved", "hits", "verified", "false claims", "failures", "median ms"]
+
+
+def _outcome(row: _Row, success: str) -> Text:
+    if row["bound_only"]:
+        return Text(row["status"] if math.isnan(row["bound"]) else f"bound {row['bound']:.8g}")
+    if success == "hit" and row["beats_reference"] and not row["conflict"]:
+        return Text(f"beats it {row['gap']:.0e}", "cyan")
+    if row["successes"]:
+        return Text(f"{success} {row['successes']}/{row['starts']}", "green")
+    if row["verified"]:
+        return Text(
+            f"MISS {row['gap']:.0e}" if success == "hit" else "NOT STATIONARY", "bold yellow"
+        )
+    if row["false_claims"]:
+        return Text(f"FALSE CLAIM ({row['false_claim_size']})", "bold red")
+    return Text(row["status"], "bold red")
+
+
+def _print_solvers(study: Study) -> None:
+    runs, pairs = study.results.runs, study.all_pairs.groupby("solver")
+    seconds = charged_seconds(runs, study.manifest.time_limit).groupby(runs["solver"]).median()
+    successes, setups = pairs["successes"].sum(), pairs["setup_seconds"].median()
+    goal = "hits" if study.goal == "hit" else study.manifest.success
+    headers = ["solver", "solved", goal, "verified", "false claims", "failures", "median ms"]
+    headers += ["set-up ms"] if setups.notna().any() else []
+    lines = []
+    for row in study.results.summary.to_dict("records"):
+        label = row["solver"]
+        size = f" ({study.false_claim_sizes[label]})" if row["false_claims"] else ""
+        scores = [
+            f"{row['solved']}/{row['problems']}",
+            f"{successes[label]}/{row['starts']}",
+            str(row["verified"]),
+            f"{row['false_claims']}{size}",
+        ]
+        if row["bound_only"]:
+            scores = ["bound only", "", "", ""]
+        times = [
+            "" if math.isnan(time) else f"{1000 * time:,.1f}"
+            for time in (seconds[label], setups[label])
+        ]
+        lines.append([label, *scores, str(row["failures"]), *times][: len(headers)])
     print_table(headers, lines, range(1, len(headers)))
 
 
-def _agreement(results: Results) -> Iterator[str]:
-    analytic = {solver.label for solver in results.manifest.solvers if solver.analytic}
-    table = results.comparison
+def _guarantee(study: Study) -> str:
+    """The study of the human channel has its own words for a point and for the answer."""
+    models = {(problem.source.kind, problem.source.name) for problem in study.manifest.problems}
+    analytic = {solver.source.name for solver in study.manifest.solvers if solver.analytic}
+    if models != {("installed", "human_channel")}:
+        return guarantee(study)
+    answer = "the policy" if analytic == {"structured"} else "the analytic answer"
+    return guarantee(study, "schedule of any shape", answer)
+
+
+def _agreement(study: Study) -> Iterator[str]:
+    analytic = {solver.label for solver in study.manifest.solvers if solver.analytic}
+    table = study.pairs
     table = table[(table["reference_kind"] == "analytic") & ~table["solver"].isin(analytic)]
     for solver, rows in table.groupby("solver", sort=False):
-        differing = rows["problem"][(rows["hits"] == 0) | rows["beats_reference"]]
+        differing = rows["problem"][(rows["hits"] == 0) | _beats_reference(rows)]
         agreed = f"{len(rows) - len(differing)} of {len(rows)}"
         exceptions = f" (not on {some_of(list(differing))})" if len(differing) else ""
         yield f"{solver} agrees with the analytic value on {agreed} problems{exceptions}."
 
 
-def _flags(comparison: pd.DataFrame) -> Iterator[str]:
-    beaten = comparison["problem"][comparison["beats_reference"]].unique()
+def _beats_reference(pairs: pd.DataFrame) -> "pd.Series[bool]":
+    """A point that does so only thanks to the feasibility tolerance is a conflict instead."""
+    return pairs["beats_reference"] & (pairs["conflict"] == "")
+
+
+def _flags(study: Study) -> Iterator[str]:
+    beaten = study.pairs["problem"][_beats_reference(study.pairs)].unique()
     if len(beaten):
         yield f"A verified point beats the reference of {some_of(list(beaten))}."
 
 
-def _failures(runs: pd.DataFrame) -> Iterator[str]:
+def _failures(study: Study) -> Iterator[str]:
     """Why solves gave no point, since a status alone does not say what to mend."""
+    runs = study.results.runs
+    runs = runs[runs["solver"].isin(study.solvers) | runs["bound"].isna()]
     has_point = runs["verdict"] != "none"
     answered = runs["problem"].isin(runs["problem"][has_point])
     yield from _failed_problems(runs[~answered])

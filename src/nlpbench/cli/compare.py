@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from nlpbench.cli.report import Pdf, Success, Tolerance
+
 if TYPE_CHECKING:
     from nlpbench.report.study import Study
 
@@ -21,23 +23,28 @@ def compare(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write comparison.csv and a report here.")
     ] = None,
-    pdf: Annotated[bool, typer.Option("--pdf", help="Also save each figure as PDF.")] = False,
+    pdf: Pdf = False,
+    success: Success = None,
+    tolerance: Tolerance = None,
 ) -> None:
     """Set results folders side by side, such as those of two versions of one solver."""
     from nlpbench.cli.terminal import console, print_table
-    from nlpbench.report.answer import findings, notices
+    from nlpbench.report.answer import findings, notices, on_bounds
     from nlpbench.report.ranking import ranking_table, summary_of
     from nlpbench.report.side_by_side import side_by_side
     from nlpbench.results.layout import REPORT_FILE
+    from nlpbench.suites.solver_spec import parse_assignments
 
-    study = side_by_side(folders, out, pdf).study
+    tolerances = parse_assignments(tolerance or (), "--tolerance")
+    study = side_by_side(folders, out, pdf, success, tolerances).study
     lines = notices(study)
     if study.problem_count:
         _print_differences(study)
         ranking = ranking_table(study)
-        summary = summary_of(ranking)
+        summary = summary_of(study, ranking)
         print_table(summary.headers, summary.rows, range(1, len(summary.headers)))
-        lines = ["", summary.note, "", *(item.text for item in findings(study, ranking)), *lines]
+        answer = [*(item.text for item in findings(study, ranking)), on_bounds(study)]
+        lines = ["", summary.note, "", *filter(None, answer), *lines]
     if out is not None:
         lines.append(f"Report: {out / REPORT_FILE}")
     console().print("\n".join(lines), soft_wrap=True)
@@ -48,10 +55,14 @@ def _print_differences(study: Study) -> None:
     from nlpbench.cli.terminal import print_table
     from nlpbench.report.details import problem_lines
 
-    split = [line for line in problem_lines(study).rows if "split" in line.flags]
+    split = [line for line in problem_lines(study) if "split" in line.flags]
     if not split:
         return
-    rows = [[line.name, *(cell.text for cell in line.cells)] for line in split]
-    headers = ["Problem", *study.solvers]
+    rows = [
+        [line.name, *(f"{c.text} ({c.warning})" if c.warning else c.text for c in line.cells)]
+        for line in split
+    ]
+    headers = ["Problem", *study.all_solvers]
     print_table(headers, rows[:_MOST_PROBLEMS_SHOWN], range(1, len(headers)))
-    print("...\n" if rows[_MOST_PROBLEMS_SHOWN:] else "")
+    more = len(rows) - _MOST_PROBLEMS_SHOWN
+    print(f"... and {more:,} more that only some solved.\n" if more > 0 else "")

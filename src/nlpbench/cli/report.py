@@ -5,12 +5,27 @@ from typing import Annotated
 
 import typer
 
+Pdf = Annotated[bool, typer.Option("--pdf", help="Also save each figure as PDF.")]
+Success = Annotated[
+    str | None,
+    typer.Option(metavar="hit|stationary", help="What counts as solved (as in the run)."),
+]
+Tolerance = Annotated[
+    list[str] | None,
+    typer.Option(metavar="gap=VALUE", help="The largest gap of a hit (as in the run)."),
+]
+
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
-    pdf: Annotated[bool, typer.Option("--pdf", help="Also save each figure as PDF.")] = False,
+    pdf: Pdf = False,
+    success: Success = None,
+    tolerance: Tolerance = None,
 ) -> None:
     """Write report.html and its figures and tables again, from a results folder."""
     import nlpbench
+    from nlpbench.suites.solver_spec import parse_assignments
 
-    print(f"Report: {nlpbench.write_report(folder, pdf=pdf)}")
+    tolerances = parse_assignments(tolerance or (), "--tolerance")
+    page = nlpbench.write_report(folder, pdf=pdf, success=success, tolerances=tolerances)
+    print(f"Report: {page}")

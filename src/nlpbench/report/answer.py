@@ -1,17 +1,17 @@
 """The answer, in sentences, and what qualifies it."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import geometric_mean
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from nlpbench.report.optimality import conflicts, guarantee, refutations
+from nlpbench.report.ranking import is_faster
 from nlpbench.report.study import Study
 from nlpbench.report.words import counted, duration, listed, magnitude
 
-_CLEAR_LEAD = 1.05
-"""A smaller ratio of mean times is easily noise, and earns no title."""
+_ROUTES = {"in_process": "in process", "executable": "as executables"}
 
 _Row = Mapping[Any, Any]
 
@@ -24,10 +24,17 @@ class Finding(NamedTuple):
 def findings(study: Study, ranking: pd.DataFrame) -> list[Finding]:
     rows = ranking.to_dict("records")
     texts = [
-        ("Solved", _solved(rows)),
+        (
+            "Solved",
+            _solved(rows)
+            + ("" if study.goal == "hit" else f" To solve is to reach {study.criterion}."),
+        ),
+        ("Refuted", " ".join(refutations(study))),
+        ("Bound", guarantee(study)),
+        ("Conflicts", " ".join(conflicts(study))),
         *(("Change", _change(study, *labels)) for labels in study.rivals),
         ("Accuracy", _accuracy(study, rows)),
-        ("Speed", _speed(rows)),
+        ("Speed", _speed(study, rows)),
         ("Claims", _claims(rows)),
     ]
     return [Finding(topic, text) for topic, text in texts if text]
@@ -76,22 +83,59 @@ def _accuracy(study: Study, rows: Sequence[_Row]) -> str:
     )
 
 
-def _speed(rows: Sequence[_Row]) -> str:
-    if not (leaders := sorted(_leaders(rows), key=lambda row: row["mean_seconds_to_hit"])):
-        return ""
-    first, *others = leaders
-    mean = f"a mean time to a hit of {duration(first['mean_seconds_to_hit'])}"
+def _speed(study: Study, rows: Sequence[_Row]) -> str:
+    timed = [row for row in _leaders(rows) if row["solver"] in study.routes]
+    by_route: dict[str, list[_Row]] = {}
+    for row in sorted(timed, key=lambda row: row["mean_seconds_to_hit"]):
+        by_route.setdefault(study.routes[row["solver"]], []).append(row)
+    texts = []
+    for route, group in by_route.items():
+        among = ["solved the most"] if len(_leaders(rows)) < len(rows) else []
+        if len(group) < len(_leaders(rows)):
+            among.append(f"run {_ROUTES.get(route, 'alike')}")
+        texts.append(_fastest(study, group, f"Among those that {listed(among)}, " if among else ""))
+    return " ".join(filter(None, [*texts, on_routes(study)]))
+
+
+def _fastest(study: Study, rows: Sequence[_Row], among: str) -> str:
+    first, *others = rows
+    mean = f"a mean time to a {study.goal} of {_time(first)}"
     if first["solved"] < first["problems"]:
         mean += ", penalties included"
     if not others:
         return f"{first['solver']} has {mean}."
-    among = "Among those that solved the most, " if len(leaders) < len(rows) else ""
-    second, slower = others[0]["solver"], others[0]["mean_seconds_to_hit"]
-    rank = "is the fastest, with" if slower > _CLEAR_LEAD * first["mean_seconds_to_hit"] else "has"
-    text = f"{among}{first['solver']} {rank} {mean}; next is {second}, with {duration(slower)}."
+    second = f"{others[0]['solver']}, with {_time(others[0])}"
+    if is_faster(study, first, others[0]):
+        text = f"{among}{first['solver']} is the fastest, with {mean}; next is {second}."
+    else:
+        text = f"{first['solver']} has {mean}; next is {second}. That is too close to call."
     if count := first["false_claims"]:
-        text += f" But {first['solver']} made {counted(count, 'false claim')}."
+        size = first["false_claim_size"]
+        text += f" But {first['solver']} made {counted(count, 'false claim')} ({size})."
     return text
+
+
+def _time(row: _Row) -> str:
+    mean, setup = duration(row["mean_seconds_to_hit"]), row["median_setup_seconds"]
+    return f"{mean} (and {duration(setup)} of set-up)" if setup > 0 else mean
+
+
+def on_routes(study: Study) -> str:
+    """Why some times cannot be compared. Empty if all can."""
+    texts = []
+    if len(set(study.routes.values())) > 1:
+        if apart := [label for label, route in study.routes.items() if route == "executable"]:
+            texts.append(
+                "An executable's time includes its start-up and set-up, so the times of "
+                f"{listed(apart)} are not ranked against the others."
+            )
+        if unknown := [label for label, route in study.routes.items() if route not in _ROUTES]:
+            texts.append(
+                f"It is not recorded how {listed(unknown)} ran, so those times are not ranked."
+            )
+    if untimed := [label for label in study.solvers if label not in study.routes]:
+        texts.append(f"The answers of {listed(untimed)} come from elsewhere, and have no time.")
+    return " ".join(texts)
 
 
 def _claims(rows: Sequence[_Row]) -> str:
@@ -99,22 +143,25 @@ def _claims(rows: Sequence[_Row]) -> str:
     if not wrong:
         return "The referee found no false claim of success."
     total = counted(sum(row["false_claims"] for row in wrong), "false claim")
-    each = [f"{row['false_claims']:,} by {row['solver']}" for row in wrong]
+    each = [
+        f"{row['false_claims']:,} by {row['solver']} ({row['false_claim_size']})" for row in wrong
+    ]
     return f"The referee found {total} of success: {listed(each)}."
 
 
 def _change(study: Study, earlier: str, later: str) -> str:
     if earlier not in study.solvers or later not in study.solvers:
         return ""
-    seconds = study.grid("seconds_to_hit")
-    before, after = seconds[earlier] < math.inf, seconds[later] < math.inf
+    seconds, solved = study.grid("seconds_to_hit"), study.grid("successes") > 0
+    before, after = solved[earlier], solved[later]
     changes = [
         f"{verb} {listed(list(seconds.index[where]))}"
         for verb, where in (("gains", after & ~before), ("loses", before & ~after))
         if where.any()
     ]
     text = f"Against {earlier}, {later} {', and '.join(changes) or 'gains and loses no problem'}."
-    if (both := seconds[before & after]).empty:
+    comparable = earlier in study.routes and study.routes[earlier] == study.routes.get(later)
+    if (both := seconds[before & after]).empty or not comparable:
         return text
     ratio = geometric_mean(both[later] / both[earlier])
     return f"{text} On the {len(both):,} that both solved, it takes {ratio:,.2f} times as long."
@@ -129,27 +176,43 @@ def cautions(study: Study) -> Iterator[str]:
 
     best_found = pairs["reference_kind"] == "best_found"
     if names := problems(best_found):
+        match = ", and to solve the problem is only to match that value" * (study.goal == "hit")
         yield (
             f"No optimum is known for {listed(names)}. There the reference is the best verified "
-            "value found, and to solve the problem is only to match that value."
+            f"value found{match}."
         )
     confirmed = problems((pairs["hits"] > 0) & (pairs["best_verdict"] == "stationary"))
     if names := problems(best_found & ~pairs["problem"].isin(confirmed)):
         yield f"On {listed(names)}, that value is not stationary, so it may be far from optimal."
-    if names := problems(pairs["beats_reference"]):
+    if names := problems(pairs["beats_reference"] & (pairs["conflict"] == "")):
         yield f"A verified point beats the reference of {listed(names)}. It counts as a hit."
     declined = pairs["solver"][pairs["status"] == "unsupported"].value_counts(sort=False)
     if each := [f"{count:,} for {solver}" for solver, count in declined.items()]:
         yield f"Problems that a solver does not support count as unsolved: {listed(each)}."
+    if only := on_bounds(study):
+        yield only
+
+
+def on_bounds(study: Study) -> str:
+    labels = [label for label, solver in study.all_solvers.items() if solver.bound_only]
+    return f"Not ranked, because of giving only a bound: {listed(labels)}." if labels else ""
+
+
+def qualifications(study: Study) -> list[str]:
+    """What a table of the solvers must not be printed without."""
+    remarks = [*notices(study), *refutations(study), on_routes(study), on_bounds(study)]
+    return list(filter(None, remarks))
 
 
 def notices(study: Study) -> list[str]:
     """What stands above the answer."""
     remarks = list(study.notices)
     if study.pairs.empty:
-        return [*remarks, "There are no results to show."]
+        return [*remarks, on_bounds(study) or "There are no results to show."]
     planned = study.manifest
-    if idle := [solver.label for solver in planned.solvers if solver.label not in study.solvers]:
+    if idle := [
+        solver.label for solver in planned.solvers if solver.label not in study.all_solvers
+    ]:
         remarks.append(f"There are no results for {listed(idle)}.")
     if not study.problem_count:
         remarks.append("No problem was run by every solver, so the solvers are not ranked.")

@@ -83,7 +83,7 @@ def _in_folder(name: str) -> str:
 
 def as_csv(table: pd.DataFrame) -> bytes:
     cells = table.astype(object).where(table.notna(), None)
-    rows = [table.columns, *cells.itertuples(index=False, name=None)]
+    rows = [tuple(table.columns), *cells.itertuples(index=False, name=None)]
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
     return text.getvalue().encode()

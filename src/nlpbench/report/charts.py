@@ -1,15 +1,21 @@
 """Which profiles a study has, with their data and their words."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from nlpbench.report.profiles import accuracy_profile, hit_chances, performance_profile
+from nlpbench.report.answer import on_routes
+from nlpbench.report.profiles import (
+    accuracy_profile,
+    data_profile,
+    hit_chances,
+    performance_profile,
+)
 from nlpbench.report.study import Study
-from nlpbench.report.words import listed
+from nlpbench.report.words import listed, plural
 
 PROFILES = {
     "time": "time-profile",
@@ -28,7 +34,7 @@ _MOST_DRAWS = 128
 class Chart:
     stem: str
     """The name of its files."""
-    kind: Literal["performance", "accuracy", "chance"]
+    kind: Literal["performance", "data", "accuracy", "chance"]
     title: str
     x_label: str
     y_label: str
@@ -50,49 +56,89 @@ class Chart:
 
 def charts_of(study: Study) -> Iterator[Chart]:
     """Only those that say something: a profile needs two solvers and two problems."""
-    if not study.shared["hits"].any():
+    shared = study.shared
+    if not shared["successes"].any():
         return
     if len(study.solvers) > 1 and study.problem_count > 1:
-        yield _time_chart(study)
-        counting = study.counting_solvers
-        if len(counting) > 1 and study.grid("hits")[counting].any(axis=None):
-            yield _iteration_chart(study)
+        if _can_be_compared(study.seconds):
+            yield _time_chart(study)
+        if _can_be_compared(iterations := study.costs("iterations")):
+            yield _iteration_chart(study, iterations)
+        if _can_be_compared(evaluations := study.costs("evaluations")):
+            yield from _evaluation_charts(study, evaluations)
         yield _accuracy_chart(study)
-    if study.shared["hits"].between(1, study.shared["starts"] - 1).any():
+    if shared["successes"].between(1, shared["starts"] - 1).any():
         yield _chance_chart(study)
+
+
+def _can_be_compared(costs: pd.DataFrame) -> bool:
+    return len(costs.columns) > 1 and bool(np.isfinite(costs.to_numpy(dtype=float)).any())
+
+
+def _solved(study: Study) -> str:
+    return f"problems solved ({study.manifest.success})"
+
+
+def _left_out(study: Study, shown: Collection[str]) -> str:
+    silent = [label for label in study.solvers if label not in shown]
+    return f" Left out for lack of counts: {listed(silent)}." if silent else ""
 
 
 def _time_chart(study: Study) -> Chart:
     return Chart(
-        "time-profile",
+        PROFILES["time"],
         "performance",
         "Time",
-        "time to a hit, as a multiple of the fastest solver's",
-        "problems solved",
-        "Higher is better. The left edge shows how often a solver was the fastest, and the right "
-        "edge how much it solved. Time is that of all starts, divided by the hits.",
-        performance_profile(study.grid("seconds_to_hit")),
+        f"time to a {study.goal}, as a multiple of the least",
+        _solved(study),
+        "Higher is better. The left edge shows how often a solver took the least time, and the "
+        "right edge how much it solved. Time is that of all starts, divided by the "
+        f"{plural(study.goal)}. {on_routes(study)}".strip(),
+        performance_profile(study.seconds),
     )
 
 
-def _iteration_chart(study: Study) -> Chart:
-    caption = "The same for iterations, which each solver counts in its own way."
-    if silent := [label for label in study.solvers if label not in study.counting_solvers]:
-        caption += f" Left out for lack of counts: {listed(silent)}."
+def _iteration_chart(study: Study, costs: pd.DataFrame) -> Chart:
     return Chart(
-        "iteration-profile",
+        PROFILES["iterations"],
         "performance",
         "Iterations",
-        "iterations to a hit, as a multiple of the fewest",
-        "problems solved",
-        caption,
-        performance_profile(study.grid("iterations_to_hit")[study.counting_solvers]),
+        f"iterations to a {study.goal}, as a multiple of the fewest",
+        _solved(study),
+        f"Each solver counts iterations in its own way.{_left_out(study, costs.columns)}",
+        performance_profile(costs),
     )
+
+
+def _evaluation_charts(study: Study, costs: pd.DataFrame) -> Iterator[Chart]:
+    left_out = _left_out(study, costs.columns)
+    yield Chart(
+        PROFILES["evaluations"],
+        "performance",
+        "Evaluations",
+        f"objective evaluations to a {study.goal}, as a multiple of the fewest",
+        _solved(study),
+        "Only evaluations of the objective are counted, and not those of the constraints or of "
+        f"any derivative.{left_out}",
+        performance_profile(costs),
+    )
+    variables = study.shared.drop_duplicates("problem").set_index("problem")["variables"]
+    if variables.notna().all():
+        yield Chart(
+            PROFILES["data"],
+            "data",
+            "Data profile",
+            "budget, in units of n + 1 objective evaluations",
+            _solved(study),
+            "What a budget of objective evaluations solves, for problems of n variables. They are "
+            f"counted until the solver stops.{left_out}",
+            data_profile(costs, variables.astype(int)),
+        )
 
 
 def _accuracy_chart(study: Study) -> Chart:
     return Chart(
-        "accuracy-profile",
+        PROFILES["accuracy"],
         "accuracy",
         "Accuracy",
         "error of the best verified objective",
@@ -109,15 +155,17 @@ def _chance_chart(study: Study) -> Chart:
         np.geomspace(1, most, _MOST_DRAWS).round() if most > _MOST_DRAWS else range(1, most + 1)
     )
     draws = sorted(set(map(int, spread)))
-    caption = "The chance that so many of the starts made include a hit, averaged over problems."
+    caption = (
+        f"The chance that so many of the starts include a {study.goal}, averaged over problems."
+    )
     if once := [label for label, solver in study.solvers.items() if not solver.takes_start]:
         caption += f" Level, because run only once: {listed(once)}."
     return Chart(
-        "hit-chance",
+        PROFILES["chance"],
         "chance",
-        "Chance of a hit",
+        f"Chance of a {study.goal}",
         "starts",
-        "chance of a hit",
+        f"chance of a {study.goal}",
         caption,
-        hit_chances(study.grid("hits"), study.grid("starts"), draws),
+        hit_chances(study.grid("successes"), study.grid("starts"), draws),
     )

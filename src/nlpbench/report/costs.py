@@ -4,52 +4,65 @@ A cost or an error is infinite where the solver has nothing verified to show for
 """
 
 import math
+from collections.abc import Mapping
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
-from nlpbench.results.optima import group_optima
+from nlpbench.results.optima import gap, group_optima
 
 PAIR = ["problem", "solver"]
 LEAST_SECONDS = 1e-6
-LEAST_ITERATIONS = 1.0
+LEAST_COUNT = 1.0
 CONFIDENCE = 0.95
 
 _Z = NormalDist().inv_cdf(0.5 + CONFIDENCE / 2)
 
 
+def charged_seconds(runs: pd.DataFrame, time_limit: float) -> "pd.Series[float]":
+    """A crash costs the time limit, whether it ended a worker or only an executable."""
+    return runs["seconds"].mask(runs["status"] == "crash", time_limit)
+
+
 def measured_pairs(runs: pd.DataFrame, comparison: pd.DataFrame, time_limit: float) -> pd.DataFrame:
-    """The comparison table with `seconds_to_hit`, `iterations_to_hit` and `error`.
+    """The comparison table with `error`, and the seconds, iterations and evaluations `_to_hit`.
 
-    A cost is what all starts took together, divided by the hits, so that every miss is paid for.
-    A start without a time is charged the time limit, and one without an iteration count the most
-    of its fellows. `iterations_to_hit` is NaN where there are hits but no count at all.
+    A cost is what all starts took together, divided by the successes, so that every miss is paid
+    for. A start without a time is charged the time limit, and one without a count the most of its
+    fellows. A cost is NaN where there are successes but no count at all.
     """
-    counted = runs[PAIR].assign(
-        seconds=runs["seconds"].fillna(time_limit), iterations=runs["iterations"].astype(float)
+    costs = runs[PAIR].assign(
+        seconds=charged_seconds(runs, time_limit).fillna(time_limit),
+        iterations=runs["iterations"].astype(float),
+        evaluations=runs["objective_evaluations"].astype(float),
     )
-    groups = counted.groupby(PAIR, sort=False)
-    counts = groups["iterations"]
-    totals = pd.DataFrame(
-        {
-            "seconds": groups["seconds"].sum(),
-            "iterations": counts.sum() + counts.max() * (counts.size() - counts.count()),
-        }
-    ).reindex(pd.MultiIndex.from_frame(comparison[PAIR]))
-    totals.index = comparison.index
-    hits = comparison["hits"]
+    groups = costs.groupby(PAIR, sort=False)
+    most = groups.max()
+    totals = groups.sum() + most * groups.count().rsub(groups.size(), axis=0)
+    totals = totals.reindex(pd.MultiIndex.from_frame(comparison[PAIR])).set_axis(comparison.index)
+    successes = comparison["successes"]
+    is_record = comparison["beats_reference"] & (comparison["conflict"] == "")
     return comparison.assign(
-        seconds_to_hit=_per_hit(totals["seconds"], hits, LEAST_SECONDS),
-        iterations_to_hit=_per_hit(totals["iterations"], hits, LEAST_ITERATIONS),
-        error=comparison["gap"].abs().mask(comparison["beats_reference"], 0.0).fillna(math.inf),
+        seconds_to_hit=_per_success(totals["seconds"], successes, LEAST_SECONDS),
+        iterations_to_hit=_per_success(totals["iterations"], successes, LEAST_COUNT),
+        evaluations_to_hit=_per_success(totals["evaluations"], successes, LEAST_COUNT),
+        error=comparison["gap"].abs().mask(is_record, 0.0).fillna(math.inf),
     )
 
 
-def _per_hit(
-    totals: "pd.Series[float]", hits: "pd.Series[int]", least: float
+def _per_success(
+    totals: "pd.Series[float]", successes: "pd.Series[int]", least: float
 ) -> "pd.Series[float]":
-    return (totals / hits.clip(lower=1)).clip(lower=least).where(hits > 0, math.inf)
+    return (totals / successes.clip(lower=1)).clip(lower=least).where(successes > 0, math.inf)
+
+
+def setup_seconds(runs: pd.DataFrame, periods: Mapping[str, int]) -> "pd.Series[float]":
+    """By problem and solver. It is paid once for each set of options, which recur with a period."""
+    timed = runs.dropna(subset="setup_seconds")
+    firsts = timed.assign(turn=timed["start"] % timed["solver"].map(periods).astype(int))
+    paid = firsts.drop_duplicates([*PAIR, "turn"]).drop_duplicates([*PAIR, "setup_seconds"])
+    return paid.groupby(PAIR, sort=False)["setup_seconds"].sum()
 
 
 def failure_penalty(costs: pd.DataFrame, budget: float) -> float:
@@ -75,13 +88,22 @@ def wilson_interval(hits: int, starts: int) -> tuple[float, float]:
     return (centre - reach if hits else 0.0), (centre + reach if hits < starts else 1.0)
 
 
-def optimum_shares(runs: pd.DataFrame, tolerance: float) -> pd.DataFrame:
-    """The distinct stationary values of each problem, best first, and who reached them how often.
+def optimum_shares(
+    runs: pd.DataFrame, references: Mapping[str, float], tolerance: float
+) -> pd.DataFrame:
+    """The distinct optima of each problem, best first, and who reached them how often.
 
+    A start reached one if it ended at a stationary point, or at a feasible one that is a hit.
     A row for each problem, value and solver that reached it. `share` is of the solver's starts.
     """
     starts = runs.groupby(PAIR, sort=False)["start"].transform("size")
-    ends = runs.assign(starts=starts)[runs["verdict"] == "stationary"]
+    columns = (runs[name].tolist() for name in ("problem", "verdict", "objective", "sense"))
+    reached = [
+        verdict == "stationary"
+        or (verdict == "feasible" and gap(value, references[problem], sense) <= tolerance)
+        for problem, verdict, value, sense in zip(*columns, strict=True)
+    ]
+    ends = runs.assign(starts=starts)[np.array(reached, dtype=bool)]
     objectives, senses = ends["objective"].to_numpy(), ends["sense"].to_numpy()
     ranks, values = np.zeros(len(ends), dtype=int), np.zeros(len(ends))
     for places in map(np.asarray, ends.groupby("problem", sort=False).indices.values()):

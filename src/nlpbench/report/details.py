@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from nlpbench.core.model import Size
 from nlpbench.core.solver import SUCCESSES
+from nlpbench.report.claims import size_of
 from nlpbench.report.costs import PAIR, wilson_interval
 from nlpbench.report.study import Study
-from nlpbench.report.words import duration, magnitude, objective
+from nlpbench.report.words import at_most, duration, magnitude, objective
 from nlpbench.results.optima import gap
 
 _MOST_CELLS = 15_000
@@ -31,6 +33,16 @@ _OF_A_PAIR = [
     "seconds_to_hit",
     "iterations_to_hit",
 ]
+_SIZES = ["variables", "constraints", "kind"]
+_MORE_OF_A_PAIR = [
+    "successes",
+    "evaluations_to_hit",
+    "setup_seconds",
+    "false_claim_size",
+    "local_optimum",
+    "bound",
+]
+"""These come after all the others, whose places programs may rely on."""
 
 _Row = Mapping[Any, Any]
 
@@ -50,12 +62,16 @@ class Cell(NamedTuple):
     tip: str = ""
     order: tuple[float, ...] = ()
     """Sorts best first."""
+    best: float = math.nan
+    """The best verified objective, or the bound of a solver that gives only that."""
+    warning: str = ""
 
 
 class ProblemLine(NamedTuple):
     name: str
     reference: float
     reference_kind: str
+    size: Size | None
     cells: list[Cell]
     flags: list[str]
     """What the filter looks for."""
@@ -77,68 +93,105 @@ class Landscape(NamedTuple):
 
 def wide_table(study: Study) -> pd.DataFrame:
     """A row for each problem, and columns such as `ipopt:hits` for each solver."""
-    pairs = study.pairs
+    pairs = study.all_pairs
     intervals = [
         wilson_interval(hits, starts) if starts > 1 else (math.nan, math.nan)
         for hits, starts in zip(pairs["hits"], pairs["starts"], strict=True)
     ]
     pairs = pairs.join(pd.DataFrame(intervals, columns=["hit_rate_low", "hit_rate_high"]))
-    pairs = pairs.replace({"seconds_to_hit": math.inf, "iterations_to_hit": math.inf}, math.nan)
+    pairs = pairs.replace(
+        {name: math.inf for name in pairs.columns if name.endswith("_to_hit")}, math.nan
+    )
     # As objects, counts stay whole numbers beside the gaps of an unfinished run.
     groups = dict(list(pairs.astype(object).set_index("problem").groupby("solver")))
-    parts = [groups[label][_OF_A_PAIR].add_prefix(f"{label}:") for label in study.solvers]
-    problems = pairs.drop_duplicates("problem").set_index("problem", drop=False)[_OF_A_PROBLEM]
-    return pd.concat([problems, *parts], axis=1)
+    problems = pairs.drop_duplicates("problem").set_index("problem", drop=False)
+
+    def of_solvers(columns: list[str]) -> list[pd.DataFrame]:
+        return [groups[label][columns].add_prefix(f"{label}:") for label in study.all_solvers]
+
+    first = [problems[_OF_A_PROBLEM], *of_solvers(_OF_A_PAIR)]
+    return pd.concat([*first, problems[_SIZES], *of_solvers(_MORE_OF_A_PAIR)], axis=1)
 
 
-def problem_lines(study: Study) -> Excerpt:
-    names = list(study.pairs["problem"].unique())
-    shown = study.most_telling(names, _MOST_CELLS // max(1, len(study.solvers)))
-    rows: dict[str, dict[str, _Row]] = {name: {} for name in shown}
-    for row in study.pairs[study.pairs["problem"].isin(shown)].to_dict("records"):
-        rows[row["problem"]][row["solver"]] = row
-    return Excerpt([_line(list(study.solvers), found) for found in rows.values()], len(names))
+def problem_lines(study: Study) -> list[ProblemLine]:
+    rows: dict[str, dict[str, _Row]] = {}
+    for row in study.all_pairs.to_dict("records"):
+        rows.setdefault(row["problem"], {})[row["solver"]] = row
+    sizes = {problem.name: problem.size for problem in study.manifest.problems}
+    return [_line(study, found, sizes[name]) for name, found in rows.items()]
 
 
-def _line(labels: list[str], rows: Mapping[str, _Row]) -> ProblemLine:
+def lines_to_show(study: Study, lines: list[ProblemLine]) -> Excerpt:
+    most = _MOST_CELLS // max(1, len(study.all_solvers))
+    shown = set(study.most_telling([line.name for line in lines], most))
+    return Excerpt([line for line in lines if line.name in shown], len(lines))
+
+
+def _line(study: Study, rows: Mapping[str, _Row], size: Size | None) -> ProblemLine:
     first = next(iter(rows.values()))
-    solved = {row["hits"] > 0 for row in rows.values()}
+    solved = {row["successes"] > 0 for row in rows.values() if not row["bound_only"]}
     flags = {
         "missed": False in solved,
         "split": len(solved) > 1,
         "false": any(row["false_claims"] for row in rows.values()),
+        "refuted": any(row["local_optimum"] == "refuted" for row in rows.values()),
     }
+    refuted = ", refuted" if first["problem"] in study.refuted_references else ""
     return ProblemLine(
         first["problem"],
         first["reference"],
-        first["reference_kind"].replace("_", " "),
-        [_cell(rows[label]) if label in rows else Cell("absent", "not run") for label in labels],
+        first["reference_kind"].replace("_", " ") + refuted,
+        size,
+        [
+            _cell(rows[label], study.manifest.success)
+            if label in rows
+            else Cell("absent", "not run")
+            for label in study.all_solvers
+        ],
         [name for name, holds in flags.items() if holds],
     )
 
 
-def _cell(row: _Row) -> Cell:
-    false = f"{row['false_claims']:,} false" if row["false_claims"] else ""
+def _cell(row: _Row, success: str) -> Cell:
+    if row["bound_only"] and not math.isnan(row["bound"]):
+        return _bound_cell(row)
     if not row["verified"]:
-        if false:
-            return Cell(
-                "false", "false claim", f"{row['false_claims']:,}/{row['starts']:,}", "", (3,)
-            )
-        return Cell("failed", row["status"], order=(2,))
-    tip = f"best {objective(row['best_objective'])}, gap {magnitude(row['gap'])}"
-    if row["hits"]:
-        kind = "hit" if row["hits"] == row["starts"] else "some"
-        text = f"{row['hits']:,}/{row['starts']:,}{', beats it' if row['beats_reference'] else ''}"
-        detail = duration(row["seconds_to_hit"])
-        order = (0, -row["hits"] / row["starts"], row["seconds_to_hit"])
-    else:
-        kind, text, detail, order = (
-            "miss",
-            "miss",
-            f"gap {magnitude(row['gap'])}",
-            (1, row["gap"], 0),
-        )
-    return Cell(kind, text, ", ".join(filter(None, (detail, false))), tip, order)
+        if row["false_claims"]:
+            count = f"{row['false_claims']:,}/{row['starts']:,}" if row["starts"] > 1 else ""
+            return Cell("false", "false claim", count, order=(3,), warning=row["false_claim_size"])
+        return Cell("absent" if row["bound_only"] else "failed", row["status"], order=(2,))
+    warnings = {
+        "refuted": row["local_optimum"] == "refuted",
+        "conflict": row["conflict"],
+        f"{row['false_claims']:,} false: {row['false_claim_size']}": row["false_claims"],
+    }
+    warning = ", ".join(text for text, holds in warnings.items() if holds)
+    best, count, distance = row["best_objective"], row["successes"], f"gap {magnitude(row['gap'])}"
+    tip = f"best {objective(best)}, {distance}"
+    if not count:
+        text = "miss" if success == "hit" else "not stationary"
+        return Cell("miss", text, distance, tip, (1, row["gap"], 0), best, warning)
+    beats = ", beats it" if row["beats_reference"] and not row["conflict"] else ""
+    seconds = row["seconds_to_hit"]
+    details = [] if math.isnan(seconds) else [duration(seconds)]
+    return Cell(
+        "hit" if count == row["starts"] else "some",
+        f"{count:,}/{row['starts']:,}{beats}",
+        ", ".join(details if row["hits"] else [*details, distance]),
+        tip,
+        (0, -count / row["starts"], seconds if details else 0),
+        best,
+        warning,
+    )
+
+
+def _bound_cell(row: _Row) -> Cell:
+    bound, warning = row["bound"], "conflict" if row["conflict"] else ""
+    margin = -gap(bound, row["reference"], row["sense"])
+    if warning or not math.isfinite(margin):
+        return Cell("bound", "bound", objective(bound), best=bound, warning=warning)
+    detail, tip = f"within {at_most(abs(margin))}", f"bound {objective(bound)}"
+    return Cell("bound", "bound", detail, tip, (0, margin), bound)
 
 
 def landscapes(study: Study, shares: pd.DataFrame) -> Excerpt:
@@ -169,12 +222,18 @@ def _landscape(rows: pd.DataFrame, problem: Any, labels: list[str]) -> Landscape
 def false_claims(runs: pd.DataFrame) -> Excerpt:
     """For each problem and solver, the claim with the largest violation."""
     wrong = runs[runs["false_claim"]].sort_values("violation", ascending=False, kind="stable")
-    return _first_of_each(wrong, PAIR)
+    excerpt = _first_of_each(wrong, PAIR)
+    groups = wrong.groupby(PAIR)
+    for row in excerpt.rows:
+        row["size"] = size_of(groups.get_group((row["problem"], row["solver"])))
+    return excerpt
 
 
-def other_endings(runs: pd.DataFrame) -> Excerpt:
+def other_endings(study: Study) -> Excerpt:
     """For each solver and each way of not claiming success, the first such solve."""
-    unclaimed = runs[~runs["status"].isin(SUCCESSES)]
+    runs = study.results.runs
+    gave_its_bound = ~runs["solver"].isin(study.solvers) & runs["bound"].notna()
+    unclaimed = runs[~runs["status"].isin(SUCCESSES) & ~gave_its_bound]
     return _first_of_each(unclaimed.sort_values("solver", kind="stable"), ["solver", "status"])
 
 

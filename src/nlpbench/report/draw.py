@@ -22,6 +22,8 @@ def draw_chart(chart: Chart, styles: Mapping[str, Style], tolerance: float) -> F
         if chart.kind == "performance":
             end = max(2.0, end**1.06)  # a little past the last step, so that it can be seen
             _ratio_axis(axes, end)
+        elif chart.kind == "data":
+            end = _budget_axis(axes, chart.curves.index[1], end)
         elif chart.kind == "accuracy":
             _error_axis(axes, tolerance)
         else:
@@ -58,6 +60,15 @@ def _ratio_axis(axes: Axes, end: float) -> None:
     if end < 4:
         ticks += [tick for tick in (1.25, 1.5, 3.0) if tick <= end]
     _log_axis(axes, (1, end), {tick: f"{tick:g}" if tick < 1e4 else _power(tick) for tick in ticks})
+
+
+def _budget_axis(axes: Axes, least: float, most: float) -> float:
+    """Whole powers of ten around the budgets. Returns the upper end."""
+    powers = range(math.floor(math.log10(0.99 * least)), math.floor(math.log10(most)) + 2)
+    ticks = [10.0**power for power in powers[:: math.ceil(len(powers) / _MOST_TICKS)]]
+    limits = 10.0 ** powers[0], 10.0 ** powers[-1]
+    _log_axis(axes, limits, {tick: f"{tick:g}" if tick < 1e4 else _power(tick) for tick in ticks})
+    return limits[1]
 
 
 def _error_axis(axes: Axes, tolerance: float) -> None:

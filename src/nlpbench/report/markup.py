@@ -1,10 +1,17 @@
-"""The summary as Markdown and as LaTeX, in which names stay text."""
+"""Tables as Markdown and as LaTeX, in which names stay text."""
 
+import math
 import re
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 
+from nlpbench.report.details import Cell, ProblemLine
 from nlpbench.report.ranking import Summary
+from nlpbench.report.study import Study
+from nlpbench.report.words import MISSING, plural
 
+_SOLVERS_ACROSS = 3
+_LONGEST_WORD = 12
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*_{}\[\]<>|&~$#!@:^]")
 _LATEX = str.maketrans(
     {
@@ -19,6 +26,7 @@ _LATEX = str.maketrans(
         "|": r"\textbar{}",
         "`": r"\textasciigrave{}",
         "\N{EN DASH}": r"\textendash{}",
+        '"': r"\texttt{\char34}",
     }
 )
 
@@ -34,24 +42,115 @@ def as_markdown(summary: Summary, notices: Iterable[str]) -> str:
 
 
 def as_latex(summary: Summary, notices: Iterable[str]) -> str:
-    def line(cells: Iterable[str]) -> str:
-        return f"    {' & '.join(map(_latex, cells))} \\\\"
-
+    """Headings and the sizes of false claims are stacked, so that it fits the width of a page."""
+    headers = [_stacked(header.split(" "), "b") for header in summary.headers[1:]]
+    rows = [
+        [_wrapping(name), *(_stacked(_in_pieces(cell), "t") for cell in cells)]
+        for name, *cells in summary.rows
+    ]
     lines = [
         r"% Needs \usepackage{booktabs}.",
         r"\begin{table}",
-        r"  \centering\footnotesize\setlength{\tabcolsep}{4pt}",
+        r"  \centering\scriptsize\setlength{\tabcolsep}{2pt}",
         rf"  \caption{{{_latex(' '.join([summary.note, *notices]))}}}",
-        rf"  \begin{{tabular}}{{l{'r' * (len(summary.headers) - 1)}}}",
+        rf"  \begin{{tabular}}{{@{{}}p{{0.15\linewidth}}{'r' * len(headers)}@{{}}}}",
         r"    \toprule",
-        line(summary.headers),
+        _row([summary.headers[0], *headers]),
         r"    \midrule",
-        *map(line, summary.rows),
+        *map(_row, rows),
         r"    \bottomrule",
         r"  \end{tabular}",
         r"\end{table}",
     ]
     return "\n".join([*lines, ""])
+
+
+def problems_as_latex(study: Study, lines: Sequence[ProblemLine]) -> str:
+    """A table that breaks over pages, or several if the solvers do not fit across one."""
+    count = len(study.all_solvers)
+    across = math.ceil(count / math.ceil(count / _SOLVERS_ACROSS))
+    tables = [
+        line
+        for first in range(0, count, across)
+        for line in _long_table(study, lines, slice(first, first + across))
+    ]
+    start = [
+        r"% Needs \usepackage{booktabs,longtable}.",
+        r"\begin{scriptsize}\setlength{\tabcolsep}{2pt}",
+    ]
+    return "\n".join([*start, *tables, r"\end{scriptsize}", ""])
+
+
+def _long_table(study: Study, lines: Sequence[ProblemLine], part: slice) -> Iterator[str]:
+    labels = list(study.all_solvers)[part]
+    sized = any(line.size for line in lines)
+    headers = ["Problem", *(["$n$", "$m$"] if sized else []), "Reference"]
+    width = f"{0.48 / max(2, len(labels)):.2f}"
+    caption = (
+        f"For each solver, its best verified objective; below that, its {plural(study.goal)} out "
+        f"of its starts, and the time to a {study.goal}. A {study.goal} ends at {study.criterion}."
+    )
+    sizes = " There are $n$ variables and $m$ constraints." if sized else ""
+    head = [r"    \toprule", _row([*headers, *map(_wrapping, labels)]), r"    \midrule"]
+    columns = "r" * (len(headers) - 1) + rf"p{{{width}\linewidth}}" * len(labels)
+    yield rf"  \begin{{longtable}}{{@{{}}p{{0.15\linewidth}}{columns}@{{}}}}"
+    yield rf"    \caption{{{caption}{sizes}}} \\"
+    yield from [
+        *head,
+        r"    \endfirsthead",
+        *head,
+        r"    \endhead",
+        r"    \bottomrule",
+        r"    \endfoot",
+    ]
+    for line in lines:
+        size = [f"{line.size.variables:,}", f"{line.size.constraints:,}"] if line.size else ["", ""]
+        facts = [_wrapping(line.name), *(size if sized else []), _number(line.reference)]
+        yield _row([*facts, *map(_outcome, line.cells[part])])
+    yield r"  \end{longtable}"
+
+
+def _outcome(cell: Cell) -> str:
+    words = _latex(", ".join(filter(None, (cell.text, cell.detail, cell.warning))))
+    value = "" if math.isnan(cell.best) else rf"{_number(cell.best)}\break "
+    return _ragged(value + words)
+
+
+def _number(value: float) -> str:
+    if not math.isfinite(value):
+        return _latex(MISSING)
+    digits, _, exponent = f"{value:.7g}".partition("e")
+    return rf"\mbox{{${float(digits):.5g}$e{int(exponent)}}}" if exponent else f"${digits}$"
+
+
+def _row(cells: Iterable[str]) -> str:
+    return f"    {' & '.join(cells)} \\\\"
+
+
+def _in_pieces(cell: str) -> list[str]:
+    """`3 (violation 2)` has its size below its count."""
+    count, bracket, size = cell.partition(" (")
+    return [count, *textwrap.wrap(f"({size}", _LONGEST_WORD)] if bracket else [cell]
+
+
+def _stacked(lines: Sequence[str], baseline: str) -> str:
+    text = r"\\".join(map(_latex, lines))
+    return (
+        rf"\begin{{tabular}}[{baseline}]{{@{{}}r@{{}}}}{text}\end{{tabular}}" if lines[1:] else text
+    )
+
+
+def _wrapping(name: str) -> str:
+    """A long name may break after punctuation, or else every so many letters."""
+    pieces = re.findall(rf"(?s)[^\W_]{{1,{_LONGEST_WORD}}}[\W_]?|.", name)
+    if len(name) <= _LONGEST_WORD:
+        return _latex(name)
+    return _ragged(r"\allowbreak{}".join(map(_latex, pieces)))
+
+
+def _ragged(text: str) -> str:
+    """Unlike `\\raggedright`, this leaves the command that ends a row as it is."""
+    return rf"\rightskip0pt plus1fil\relax {text}"
 
 
 def _markdown(text: str) -> str:

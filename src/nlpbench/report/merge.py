@@ -33,6 +33,7 @@ class Merger:
 
 
 def merge(folders: Sequence[Results]) -> Merger:
+    """The first folder's criterion of success and gap tolerance hold for all."""
     sides = dict(zip(_short_names([side.folder for side in folders]), folders, strict=True))
     labels = _labels(sides)
     versions: dict[str, dict[str, ProblemRecord]] = defaultdict(dict)
@@ -47,7 +48,7 @@ def merge(folders: Sequence[Results]) -> Merger:
             "description": " against ".join(sides) if len(sides) == 2 else listed(list(sides)),
             "starts": max(side.manifest.starts for side in folders),
             "time_limit": max(side.manifest.time_limit for side in folders),
-            "problems": _problems(versions, names),
+            "problems": _problems(versions, names, labels),
             "solvers": [solvers[key].model_copy(update={"label": labels[key]}) for key in labels],
         }
     )
@@ -136,13 +137,32 @@ def _problem_names(versions: _Versions, unlike: Sequence[str]) -> dict[tuple[str
     }
 
 
-def _problems(versions: _Versions, names: Mapping[tuple[str, str], str]) -> list[ProblemRecord]:
-    """The first folder that has a published reference supplies it."""
-    problems: dict[str, ProblemRecord] = {}
+def _problems(
+    versions: _Versions,
+    names: Mapping[tuple[str, str], str],
+    labels: Mapping[tuple[str, str], str],
+) -> list[ProblemRecord]:
+    """The first folder that has a published reference, a size or a credit supplies it."""
+    homes: dict[str, dict[str, ProblemRecord]] = defaultdict(dict)
     for (tag, own), name in names.items():
-        if name not in problems or problems[name].reference is None:
-            problems[name] = versions[own][tag].model_copy(update={"name": name})
-    return list(problems.values())
+        homes[name][tag] = versions[own][tag]
+    problems = []
+    for name, by_folder in homes.items():
+        records = list(by_folder.values())
+        first = next((record for record in records if record.reference is not None), records[0])
+        update = {
+            "name": name,
+            "size": next((record.size for record in records if record.size), None),
+            "credit": next((record.credit for record in records if record.credit), ""),
+            "optima": {
+                labels[tag, label]: optimum
+                for tag, record in by_folder.items()
+                for label, optimum in record.optima.items()
+                if (tag, label) in labels
+            },
+        }
+        problems.append(first.model_copy(update=update))
+    return problems
 
 
 def _on_conditions(sides: Mapping[str, Results]) -> Iterator[str]:
@@ -159,6 +179,11 @@ def _on_conditions(sides: Mapping[str, Results]) -> Iterator[str]:
         yield (
             "The runs differ in their tolerances. Each keeps its verdicts, and hits are counted "
             f"with the first folder's gap of {first.tolerances.gap:g}."
+        )
+    if any(run.success != first.success for run in others):
+        yield (
+            "The runs differ in what counts as solved. All are judged by the first folder's "
+            f"criterion, {first.success}."
         )
 
 

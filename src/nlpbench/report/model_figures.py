@@ -96,5 +96,5 @@ def _save(problem: str, drawing: Drawing | str, assets: Assets, stem: str) -> by
 
 def _caption(study: Study, problem: str) -> str:
     pairs = study.pairs
-    missed = list(pairs["solver"][(pairs["problem"] == problem) & (pairs["hits"] == 0)])
+    missed = list(pairs["solver"][(pairs["problem"] == problem) & (pairs["successes"] == 0)])
     return f"Not solved by {listed(missed)}." if missed else ""

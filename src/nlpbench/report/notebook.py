@@ -22,7 +22,7 @@ def html_of(results: Results) -> str:
     table, lines = "", notices(study)
     if study.problem_count:
         ranking = ranking_table(study)
-        summary = summary_of(ranking)
+        summary = summary_of(study, ranking)
         table = pd.DataFrame(summary.rows, columns=summary.headers).to_html(index=False, border=0)
         lines += [finding.text for finding in findings(study, ranking)]
     paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
@@ -49,4 +49,7 @@ def profile_of(results: Results, name: str) -> "Figure":
     for chart in charts_of(study):
         if chart.stem == stem:
             return draw_chart(chart, study.styles, study.manifest.tolerances.gap)
-    raise InputError(f"these results have no {name} profile")
+    needs = "two problems, two solvers that record its measure, and a problem that was solved"
+    if stem == PROFILES["chance"]:
+        needs = "a solver that succeeded from only some of its starts on a problem"
+    raise InputError(f"these results have no {name} profile, which needs {needs}")

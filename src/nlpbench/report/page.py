@@ -11,6 +11,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from nlpbench.report import words
+from nlpbench.report.routes import CLEAR_RATIO, CLEAR_SECONDS
 from nlpbench.results.layout import REPORT_FOLDER
 
 
@@ -34,6 +35,7 @@ def _template() -> Template:
         "duration": words.duration,
         "magnitude": words.magnitude,
         "objective": words.objective,
+        "plural": words.plural,
         "percent": words.percent,
         "setting": lambda value: words.without_folders(json.dumps(value, ensure_ascii=False)),
         "without_folders": words.without_folders,
@@ -41,6 +43,8 @@ def _template() -> Template:
     script = _packaged("report.js")
     environment.globals |= {
         "report_folder": REPORT_FOLDER,
+        "clear_ratio": CLEAR_RATIO,
+        "clear_seconds": CLEAR_SECONDS,
         "style_sheet": Markup(_packaged("report.css")),
         "script": Markup(script),
         "script_hash": _base64(hashlib.sha256(script.encode()).digest()),

@@ -26,6 +26,16 @@ def performance_profile(costs: pd.DataFrame) -> pd.DataFrame:
     return _shares_within(ratios, steps, costs.columns).rename_axis(index="ratio")
 
 
+def data_profile(evaluations: pd.DataFrame, variables: "pd.Series[int]") -> pd.DataFrame:
+    """The share of problems solved within a budget, in units of n + 1 evaluations for n variables.
+
+    That is the data profile of Moré and Wild, at 0 and at each budget that occurs.
+    """
+    budgets = evaluations.div(variables + 1, axis=0).to_numpy(dtype=float)
+    steps = np.union1d(budgets[np.isfinite(budgets)], [0.0])
+    return _shares_within(budgets, steps, evaluations.columns).rename_axis(index="budget")
+
+
 def accuracy_profile(errors: pd.DataFrame) -> pd.DataFrame:
     """The share of problems with at most an error, at each error in range that occurs."""
     values = errors.to_numpy(dtype=float)

@@ -13,25 +13,16 @@ from nlpbench.report.costs import (
     shifted_geometric_means,
     wilson_interval,
 )
+from nlpbench.report.routes import leads
 from nlpbench.report.study import Study
-from nlpbench.report.words import MISSING, counted, duration, magnitude, percent, rounded
+from nlpbench.report.words import MISSING, counted, duration, magnitude, percent, plural, rounded
 
 SECONDS_SHIFT = 0.01
 ITERATIONS_SHIFT = 10.0
 ITERATIONS_BUDGET = 3000
 """For each start. It stands in for a limit that, unlike the time limit, solvers do not share."""
 
-_HEADERS = (
-    "Solver",
-    "Solved",
-    "Hit rate",
-    f"{CONFIDENCE:.0%} interval",
-    "Median error",
-    "Median time",
-    "Mean time",
-    "Mean iterations",
-    "False claims",
-)
+_Row = Mapping[Any, Any]
 
 
 @dataclass(frozen=True)
@@ -44,17 +35,14 @@ class Summary:
 
 
 def ranking_table(study: Study) -> pd.DataFrame:
-    """Most problems solved first; then fewest false claims; then the lowest mean time."""
+    """Most problems solved first; then fewest false claims; then a clear lead in mean time.
+
+    What is still equal goes by the rate of success, and then stays in the order of the run.
+    """
     pairs, labels = study.shared, list(study.solvers)
-    solved = pairs[pairs["hits"] > 0].groupby("solver")["error"]
-    totals = pairs.groupby("solver")[["hits", "starts"]].sum().reindex(labels)
-    # One solve is not a sample of starts, so its rate has no interval.
-    intervals = [
-        wilson_interval(hits, starts) if starts > study.problem_count else (math.nan, math.nan)
-        for hits, starts in totals.itertuples(index=False)
-    ]
-    seconds = study.grid("seconds_to_hit")
-    iterations = study.grid("iterations_to_hit")[study.counting_solvers]
+    solved = pairs[pairs["successes"] > 0].groupby("solver")["error"]
+    totals = pairs.groupby("solver")[["hits", "successes", "starts"]].sum().reindex(labels)
+    seconds, iterations = study.seconds, study.costs("iterations")
     origins = study.origins.values()
     seconds_penalty = failure_penalty(seconds, max(run.starts * run.time_limit for run in origins))
     iterations_penalty = failure_penalty(iterations, study.manifest.starts * ITERATIONS_BUDGET)
@@ -62,10 +50,7 @@ def ranking_table(study: Study) -> pd.DataFrame:
         "problems": study.problem_count,
         "solved": solved.size().reindex(labels, fill_value=0),
         "starts": totals["starts"],
-        "hits": totals["hits"],
-        "hit_rate": totals["hits"] / totals["starts"],
-        "hit_rate_low": [low for low, _ in intervals],
-        "hit_rate_high": [high for _, high in intervals],
+        **_rate("hit", totals["hits"], totals["starts"], study.problem_count),
         "median_error": solved.median(),
         "worst_error": solved.max(),
         "median_seconds_to_hit": seconds.median().replace(math.inf, math.nan),
@@ -78,46 +63,89 @@ def ranking_table(study: Study) -> pd.DataFrame:
         "iterations_shift": ITERATIONS_SHIFT,
         "iterations_penalty": iterations_penalty,
         "false_claims": study.pairs.groupby("solver")["false_claims"].sum(),
+        "false_claim_size": [study.false_claim_sizes.get(label, "") for label in labels],
+        "median_setup_seconds": pairs.groupby("solver")["setup_seconds"].median(),
+        "success": study.manifest.success,
+        **_rate("success", totals["successes"], totals["starts"], study.problem_count),
     }
     table = pd.DataFrame(columns, index=pd.Index(labels, name="solver")).reset_index()
-    order = ["solved", "false_claims", "mean_seconds_to_hit"]
-    return table.sort_values(order, ascending=[False, True, True], ignore_index=True)
+    rows = table.to_dict("records")
+
+    def rank(place: int) -> tuple[float, ...]:
+        row = rows[place]
+        equals = [other for other in rows if _standing(other) == _standing(row)]
+        behind = sum(is_faster(study, other, row) for other in equals)
+        return *_standing(row), behind, -row["success_rate"]
+
+    return table.iloc[sorted(range(len(rows)), key=rank)].reset_index(drop=True)
 
 
-def summary_of(ranking: pd.DataFrame) -> Summary:
+def _standing(row: _Row) -> tuple[int, int]:
+    return -row["solved"], row["false_claims"]
+
+
+def is_faster(study: Study, one: _Row, other: _Row) -> bool:
+    """Whether a row of the ranking leads another in time, by more than noise or its route."""
+    if study.routes.get(one["solver"]) != study.routes.get(other["solver"]):
+        return False
+    return leads(one["mean_seconds_to_hit"], other["mean_seconds_to_hit"], other["successes"])
+
+
+def _rate(
+    noun: str, counts: "pd.Series[int]", starts: "pd.Series[int]", problems: int
+) -> dict[str, Any]:
+    """One solve is not a sample of starts, so its rate has no interval."""
+    intervals = [
+        wilson_interval(count, tries) if tries > problems else (math.nan, math.nan)
+        for count, tries in zip(counts, starts, strict=True)
+    ]
+    return {
+        plural(noun): counts,
+        f"{noun}_rate": counts / starts,
+        f"{noun}_rate_low": [low for low, _ in intervals],
+        f"{noun}_rate_high": [high for _, high in intervals],
+    }
+
+
+def summary_of(study: Study, ranking: pd.DataFrame) -> Summary:
     """A column with nothing in it is left out."""
     records = ranking.to_dict("records")
-    columns = zip(_HEADERS, *map(_cells, records), strict=True)
-    filled = [column for column in columns if set(column[1:]) != {MISSING}]
-    headers, *rows = map(list, zip(*filled, strict=True))
-    return Summary(headers, rows, _note(records[0], "Mean iterations" in headers))
+    lines = [_cells(row, study.goal) for row in records]
+    headers = [header for header in lines[0] if any(line[header] != MISSING for line in lines)]
+    rows = [[line[header] for header in headers] for line in lines]
+    return Summary(headers, rows, _note(study, records[0], headers))
 
 
-def _cells(row: Mapping[Any, Any]) -> list[str]:
-    low, high = row["hit_rate_low"], row["hit_rate_high"]
-    return [
-        row["solver"],
-        f"{row['solved']:,}/{row['problems']:,}",
-        percent(row["hit_rate"]),
-        MISSING if math.isnan(low) else f"{100 * low:.1f}\N{EN DASH}{100 * high:.1f}%",
-        magnitude(row["median_error"]),
-        duration(row["median_seconds_to_hit"]),
-        duration(row["mean_seconds_to_hit"]),
-        rounded(row["mean_iterations_to_hit"]),
-        f"{row['false_claims']:,}",
-    ]
+def _cells(row: _Row, goal: str) -> dict[str, str]:
+    low, high = 100 * row["success_rate_low"], 100 * row["success_rate_high"]
+    size = f" ({row['false_claim_size']})" if row["false_claims"] else ""
+    return {
+        "Solver": row["solver"],
+        "Solved": f"{row['solved']:,}/{row['problems']:,}",
+        f"{goal.capitalize()} rate": percent(row["success_rate"]),
+        f"{CONFIDENCE:.0%} interval": MISSING
+        if math.isnan(low)
+        else f"{low:.1f}\N{EN DASH}{high:.1f}%",
+        "Median error": magnitude(row["median_error"]),
+        "Median time": duration(row["median_seconds_to_hit"]),
+        "Mean time": duration(row["mean_seconds_to_hit"]),
+        "Median set-up": duration(row["median_setup_seconds"]),
+        "Mean iterations": rounded(row["mean_iterations_to_hit"]),
+        "False claims": f"{row['false_claims']:,}{size}",
+    }
 
 
-def _note(row: Mapping[Any, Any], with_iterations: bool) -> str:
+def _note(study: Study, row: _Row, headers: list[str]) -> str:
     shift, penalty = duration(row["seconds_shift"]), duration(row["seconds_penalty"])
-    costs = "Time is that"
-    if with_iterations:
+    costs, goal = "Time is that", study.goal
+    if "Mean iterations" in headers:
         costs = "Time and iterations are those"
         shift += f" and {rounded(row['iterations_shift'])} iterations"
         penalty += f" and {rounded(row['iterations_penalty'])} iterations"
+    setup = " Set-up comes on top, once for each problem." if "Median set-up" in headers else ""
     return (
-        "A hit is a start that ends at a verified point as good as the reference, and one hit "
-        f"solves a problem. {costs} of all starts, divided by the hits. Means are shifted "
+        f"A {goal} is a start that ends at {study.criterion}, and one {goal} solves a problem. "
+        f"{costs} of all starts, divided by the {plural(goal)}.{setup} Means are shifted "
         f"geometric means over {counted(row['problems'], 'problem')}, with a shift of {shift}; "
         f"an unsolved problem is charged {penalty}. Errors are those of the solved problems."
     )

@@ -1,7 +1,7 @@
 """Results folders side by side."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -18,24 +18,34 @@ Folder = Results | str | os.PathLike[str]
 
 
 def compare(
-    *folders: Folder, out: str | os.PathLike[str] | None = None, pdf: bool = False
+    *folders: Folder,
+    out: str | os.PathLike[str] | None = None,
+    pdf: bool = False,
+    success: str | None = None,
+    tolerances: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
     """Judge the solvers of several results folders against the same references.
 
     Returns a row for each folder, problem and solver, with the columns of comparison.csv. With
-    `out`, that table and a report are written there; `pdf` adds the figures as PDF.
+    `out`, that table and a report are written there; `pdf` adds the figures as PDF. `success` and
+    the `gap` of `tolerances` take the place of the first folder's.
     """
-    return _table(side_by_side(folders, out, pdf))
+    return _table(side_by_side(folders, out, pdf, success, tolerances))
 
 
 def side_by_side(
-    folders: Sequence[Folder], out: str | os.PathLike[str] | None, pdf: bool
+    folders: Sequence[Folder],
+    out: str | os.PathLike[str] | None,
+    pdf: bool,
+    success: str | None,
+    tolerances: Mapping[str, float] | None,
 ) -> Merger:
     if len(folders) < 2:
         raise InputError("compare needs at least two results folders")
     if pdf and out is None:
         raise InputError("--pdf needs --out, the folder to write to")
-    merger = merge([item if isinstance(item, Results) else load_results(item) for item in folders])
+    opened = (item if isinstance(item, Results) else load_results(item) for item in folders)
+    merger = merge([results.judged(success, tolerances) for results in opened])
     if out is not None:
         _write(merger, Path(out).expanduser(), pdf)
     return merger

@@ -1,16 +1,21 @@
 """What a report is about: the rows of one results folder, or of several side by side."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
-from nlpbench.report.costs import measured_pairs
+from nlpbench.report.claims import size_of
+from nlpbench.report.costs import PAIR, measured_pairs, setup_seconds
+from nlpbench.report.routes import route_of
 from nlpbench.report.styles import Style, styles_of
 from nlpbench.report.words import counted
 from nlpbench.results.folder import Results
 from nlpbench.results.manifest import Manifest, SolverRecord
+from nlpbench.results.optima import gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,20 +34,86 @@ class Study:
     def manifest(self) -> Manifest:
         return self.results.manifest
 
+    @property
+    def goal(self) -> str:
+        """The word for a start that solves its problem."""
+        return "hit" if self.manifest.success == "hit" else "success"
+
+    @property
+    def criterion(self) -> str:
+        """What such a start ends at."""
+        if self.manifest.success == "hit":
+            return "a verified point as good as the reference"
+        return "a verified stationary point"
+
     @cached_property
-    def solvers(self) -> dict[str, SolverRecord]:
+    def all_solvers(self) -> dict[str, SolverRecord]:
         """Those that have rows, by label."""
         present = set(self.results.comparison["solver"])
         return {solver.label: solver for solver in self.manifest.solvers if solver.label in present}
+
+    @cached_property
+    def solvers(self) -> dict[str, SolverRecord]:
+        """Those that are ranked: all but the ones that give only a bound."""
+        return {label: item for label, item in self.all_solvers.items() if not item.bound_only}
+
+    @cached_property
+    def routes(self) -> dict[str, str]:
+        """The route of each ranked solver that has times. Only equal routes can be compared."""
+        routes = {label: route_of(solver) for label, solver in self.solvers.items()}
+        return {label: route for label, route in routes.items() if route != "elsewhere"}
 
     @cached_property
     def styles(self) -> dict[str, Style]:
         return styles_of(solver.label for solver in self.manifest.solvers)
 
     @cached_property
-    def pairs(self) -> pd.DataFrame:
+    def all_pairs(self) -> pd.DataFrame:
         """A row for each problem and solver, with costs and errors."""
-        return measured_pairs(self.results.runs, self.results.comparison, self.manifest.time_limit)
+        runs = self.results.runs
+        pairs = measured_pairs(runs, self.results.comparison, self.manifest.time_limit)
+        periods = {
+            label: math.lcm(*map(len, solver.vary.values()))
+            for label, solver in self.all_solvers.items()
+        }
+        setups = setup_seconds(runs, periods).to_dict()
+        claims = {key: size_of(rows) for key, rows in runs[runs["false_claim"]].groupby(PAIR)}
+        keys = list(zip(pairs["problem"], pairs["solver"], strict=True))
+        return pairs.assign(
+            seconds_to_hit=pairs["seconds_to_hit"].where(pairs["solver"].isin(self.routes)),
+            setup_seconds=[setups.get(key, math.nan) for key in keys],
+            false_claim_size=[claims.get(key, "") for key in keys],
+        )
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        """The pairs of the ranked solvers."""
+        return self.all_pairs[self.all_pairs["solver"].isin(self.solvers)]
+
+    @cached_property
+    def false_claim_sizes(self) -> dict[str, str]:
+        """By label, for each solver that made a false claim."""
+        runs = self.results.runs
+        claims = runs[runs["false_claim"]].groupby("solver", sort=False)
+        return {str(label): size_of(rows) for label, rows in claims}
+
+    @cached_property
+    def refuted_references(self) -> dict[str, float]:
+        """The problems where the referee found a point that beats the reference, with its value."""
+        records = {problem.name: problem for problem in self.manifest.problems}
+        better: dict[str, float] = {}
+        for row in self.pairs[self.pairs["local_optimum"] == "refuted"].to_dict("records"):
+            name, reference, sense = row["problem"], row["reference"], row["sense"]
+            value = records[name].optima[row["solver"]].better_objective
+            if value is None:
+                continue
+            is_its_point = (
+                row["reference_kind"] == "best_found" and row["best_objective"] == reference
+            )
+            beats_it = gap(value, reference, sense) < -self.manifest.tolerances.gap
+            if (is_its_point or beats_it) and gap(value, better.get(name, value), sense) <= 0:
+                better[name] = value
+        return better
 
     @cached_property
     def shared(self) -> pd.DataFrame:
@@ -62,13 +133,24 @@ class Study:
         """How many problems are shared."""
         return len(self.shared) // max(1, len(self.solvers))
 
-    @cached_property
-    def counting_solvers(self) -> list[str]:
-        """Those with an iteration count for every problem that they solved."""
-        solvers = self.shared["solver"]
-        reporting = set(solvers[self.shared["median_iterations"].notna()])
-        lacking = set(solvers[self.shared["iterations_to_hit"].isna()])
-        return [label for label in self.solvers if label in reporting - lacking]
+    def costs(self, count: str) -> pd.DataFrame:
+        """The grid of `iterations` or `evaluations` to a success, for the solvers that count them.
+
+        Such a solver has a count for each problem that it solved. One that never evaluates the
+        problem, but only reads it, has no count of evaluations.
+        """
+        runs = self.results.runs
+        counted = runs["iterations"].notna()
+        if count == "evaluations":
+            counted = runs["objective_evaluations"].fillna(0) > 0
+        counting = set(runs["solver"][counted])
+        grid = self.grid(f"{count}_to_hit")
+        return grid[[label for label in grid if label in counting and grid[label].notna().all()]]
+
+    @property
+    def seconds(self) -> pd.DataFrame:
+        """The grid of times to a success, for the solvers that have times."""
+        return self.grid("seconds_to_hit")[list(self.routes)]
 
     def grid(self, column: str) -> pd.DataFrame:
         """One measure, with a row for each shared problem and a column for each solver."""
@@ -78,7 +160,8 @@ class Study:
     def most_telling(self, problems: Sequence[str], limit: int) -> list[str]:
         """At most `limit` of the problems, in their order. Those with most misses are kept."""
         pairs = self.pairs
-        misses = (1 - pairs["hits"] / pairs["starts"]).groupby(pairs["problem"]).sum().to_dict()
+        missed = 1 - pairs["successes"] / pairs["starts"]
+        misses = defaultdict(float, missed.groupby(pairs["problem"]).sum().to_dict())
         kept = set(sorted(problems, key=lambda problem: -misses[problem])[:limit])
         return [problem for problem in problems if problem in kept]
 

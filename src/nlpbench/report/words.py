@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
 
 MISSING = "\N{EN DASH}"
 
@@ -16,7 +17,11 @@ _FOLDERS = re.compile(
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    return f"{noun}es" if noun.endswith("s") else f"{noun}s"
 
 
 def listed(names: Sequence[str]) -> str:
@@ -46,6 +51,13 @@ def magnitude(value: float) -> str:
         return f"{value + 0.0:.2g}"
     digits, exponent = f"{value:.1e}".split("e")
     return f"{digits}e{int(exponent)}"
+
+
+def at_most(value: float) -> str:
+    """A magnitude that is rounded up, so that a bound stays one."""
+    return magnitude(
+        float(Context(prec=2, rounding=ROUND_CEILING).create_decimal(repr(float(value))))
+    )
 
 
 def objective(value: float) -> str:

@@ -25,6 +25,8 @@ ENDINGS = {
     "b": ("converged", "stationary", False, 0.5),
     "l": ("converged", "infeasible", True, OPTIMUM),
     "e": ("error", "none", False, float("nan")),
+    "c": ("crash", "none", False, float("nan")),
+    "n": ("converged", "none", False, float("nan")),
     "u": ("unsupported", "none", False, float("nan")),
 }
 
@@ -33,8 +35,10 @@ ENDINGS = {
 def make_results(tmp_path_factory):
     """`make({"p": {"a": "hm"}})` has solver a hit on problem p from start 0, and miss from 1.
 
-    The other letters: a Worse miss, a Feasible point, one that Beats the optimum, a Lie, an Error
-    and Unsupported. `seconds` and `iterations` are those of each start, by solver.
+    The other letters: a Worse miss, a Feasible point, one that Beats the optimum, a Lie, an Error,
+    a Crash, No point, and Unsupported. `seconds` and `iterations` are those of each start, by
+    solver. `rows` has any other cells, by solver or by problem and solver. `records` has further
+    fields of run.json, by the name of a problem or a solver.
     """
 
     def make(
@@ -46,11 +50,14 @@ def make_results(tmp_path_factory):
         once=(),
         message="",
         problem=None,
+        rows=None,
+        records=None,
         complete=True,
         **settings,
     ):
         folder = tmp_path_factory.mktemp("folders") / name
         folder.mkdir(parents=True)
+        rows, records = rows or {}, records or {}
         source = SourceRecord(kind="file", path="../model.py")
         labels = dict.fromkeys(label for row in outcomes.values() for label in row)
         longest = max(len(letters) for row in outcomes.values() for letters in row.values())
@@ -58,9 +65,14 @@ def make_results(tmp_path_factory):
         facts = {"source": source, "reference": OPTIMUM, **(problem or {})}
         manifest = Manifest(
             started="2026-01-01T00:00:00+00:00",
-            problems=[ProblemRecord(name=name, **facts) for name in outcomes],
+            problems=[
+                ProblemRecord(name=name, **facts | records.get(name, {})) for name in outcomes
+            ],
             solvers=[
-                SolverRecord(label=s, source=source, takes_start=s not in once) for s in labels
+                SolverRecord(
+                    label=s, takes_start=s not in once, **{"source": source} | records.get(s, {})
+                )
+                for s in labels
             ],
             **defaults | settings,
         )
@@ -72,6 +84,7 @@ def make_results(tmp_path_factory):
                     status, verdict, false_claim, objective = ENDINGS[letter]
                     judged = verdict, false_claim, objective, float(false_claim), 0.0
                     run = Run(name, label, start, status, message, *judged, *costs, "min")
+                    run = run._replace(**rows.get(label, {}) | rows.get((name, label), {}))
                     journal.add(run, {"x": objective})
         journal.close()
         if not complete:

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 import nlpbench
+from nlpbench.core.model import Size
 
 playwright = pytest.importorskip("playwright.sync_api")
 
@@ -60,7 +61,14 @@ def test_sorting_and_filtering(opened, make_results):
         "p3": {"a": "mm", "b": "hh"},
         "p4": {"b": "hh"},
     }
-    page = opened(make_results(outcomes, complete=False))
+    sizes = {
+        "p10": Size(1000, 0, "bounded"),
+        "p9": Size(20, 5, "nonlinear"),
+        "p2": Size(3, 2, "nonlinear"),
+        "p3": Size(100, 30, "linear"),
+    }
+    records = {name: {"size": size} for name, size in sizes.items()}
+    page = opened(make_results(outcomes, records=records, complete=False))
     headers = page.locator("#outcomes thead button")
 
     headers.nth(0).click()
@@ -78,6 +86,18 @@ def test_sorting_and_filtering(opened, make_results):
     page.fill("#search", "P1")
     assert shown(page) == ["p10"]
     assert page.text_content("#shown") == "1 of 6"
+
+    page.select_option("#flag", "")
+    page.fill("#search", "")
+    headers.get_by_text("Kind").click()
+    assert shown(page) == ["p10", "p3", "p9", "p2", "Q1", "p4"]
+    headers.get_by_text("Variables").click()
+    page.fill("#most-variables", "100")
+    assert shown(page) == ["p2", "p9", "p3"]
+    page.fill("#least-constraints", "5")
+    assert shown(page) == ["p9", "p3"]
+    page.select_option("#kind", "linear")
+    assert shown(page) == ["p3"]
 
 
 def test_awkward_names_are_text_and_fit_a_phone(opened, make_results, awkward_names):

@@ -11,10 +11,17 @@ from nlpbench.report.costs import (
     failure_penalty,
     measured_pairs,
     optimum_shares,
+    setup_seconds,
     shifted_geometric_means,
     wilson_interval,
 )
-from nlpbench.report.profiles import accuracy_profile, hit_chances, performance_profile
+from nlpbench.report.pairwise import pairwise_table
+from nlpbench.report.profiles import (
+    accuracy_profile,
+    data_profile,
+    hit_chances,
+    performance_profile,
+)
 from nlpbench.results.rows import Run
 from nlpbench.results.tables import runs_table
 
@@ -147,8 +154,9 @@ def test_optima_are_pooled_over_solvers_and_ranked_in_the_problems_sense():
         ("z", "a", 1.0, "stationary", "max"),
         ("z", "a", 2.0, "stationary", "max"),
         ("z", "a", 1.0, "stationary", "max"),
-        ("z", "a", 9.0, "feasible", "max"),
+        ("z", "a", 0.5, "feasible", "max"),
         ("z", "b", 1.999999, "stationary", "max"),
+        ("z", "c", 1.999999, "feasible", "max"),
         ("y", "a", 2.0, "stationary", "min"),
         ("y", "a", -1.0, "stationary", "min"),
     ]
@@ -159,12 +167,54 @@ def test_optima_are_pooled_over_solvers_and_ranked_in_the_problems_sense():
         ]
     )
 
-    shares = optimum_shares(runs, tolerance=1e-5)
+    shares = optimum_shares(runs, {"z": 2.0, "y": -1.0}, tolerance=1e-5)
 
     assert shares[["problem", "rank", "objective", "solver", "share"]].to_numpy().tolist() == [
         ["z", 1, 2.0, "a", 0.25],
         ["z", 1, 2.0, "b", 1.0],
+        ["z", 1, 2.0, "c", 1.0],
         ["z", 2, 1.0, "a", 0.5],
         ["y", 1, -1.0, "a", 0.5],
         ["y", 2, 2.0, "a", 0.5],
     ]
+
+
+def test_data_profile_measures_budgets_in_units_of_n_plus_one():
+    evaluations = pd.DataFrame({"a": [4, 30, inf, inf], "b": [10, 20, 8, inf]})
+
+    profile = data_profile(evaluations, pd.Series([1, 9, 3, 5]))
+
+    # Divided by 2, 10, 4 and 6, the budgets are 2, 3, never, never for a; 5, 2, 2, never for b.
+    assert list(profile.index) == [0, 2, 3, 5]
+    assert profile.to_dict("list") == {"a": [0, 0.25, 0.5, 0.5], "b": [0, 0.5, 0.5, 0.75]}
+
+
+def test_wins_and_losses_rank_the_runners_up():
+    seconds = pd.DataFrame(
+        {"best": [1, 1, 1, 1], "b": [2, 9, 4, inf], "c": [8, inf, 4.1, inf], "exe": [inf, 5, 9, 9]}
+    )
+    successes = (seconds < inf).astype(int).assign(theirs=[0, 0, 0, 1])
+    routes = dict.fromkeys(seconds, "in_process") | {"exe": "executable"}
+
+    table = pairwise_table(successes, seconds, routes).set_index(["solver", "rival"]).fillna(-1)
+
+    assert list(table) == ["wins", "losses", "both_solved", "faster", "slower"]
+    assert list(table.loc["b", "c"]) == [1, 0, 2, 1, 0]
+    assert list(table.loc["c", "best"]) == [0, 2, 2, 0, 2]
+    assert list(table.loc["c", "exe"]) == [1, 2, 1, -1, -1]
+    assert list(table.loc["theirs", "b"]) == [1, 3, 0, -1, -1]
+
+
+def test_set_up_is_paid_once_for_each_set_of_options():
+    paid = {"plain": [2, 2, 2, 2], "varied": [2, 3, 2, 3], "resumed": [2, 2, 5, 5]}
+    runs = runs_table(
+        [
+            Run("p", solver, start, "converged", "", setup_seconds=seconds)
+            for solver, each in paid.items()
+            for start, seconds in enumerate(each)
+        ]
+    )
+
+    totals = setup_seconds(runs, {"plain": 1, "varied": 2, "resumed": 1})
+
+    assert totals["p"].to_dict() == {"plain": 2, "varied": 5, "resumed": 2}

@@ -2,11 +2,15 @@
 
 import csv
 import re
+import shutil
+import subprocess
 from xml.etree import ElementTree
 
 import pytest
 from markdown_it import MarkdownIt
 
+import nlpbench
+from nlpbench.core.model import Size
 from nlpbench.files.output import unescape
 from nlpbench.report.markup import as_latex
 from nlpbench.report.ranking import Summary
@@ -96,5 +100,29 @@ def test_in_markdown(folder, awkward_names):
 def test_in_latex(name, expected):
     latex = as_latex(Summary(["Solver", "Solved"], [[name, "1/1"]], "Note."), [name])
 
-    assert f"    {expected} & 1/1 \\\\\n" in latex
+    assert f" {expected} & 1/1 \\\\\n" in latex.replace(r"\allowbreak{}", "")
     assert f"\\caption{{Note. {expected}}}\n" in latex
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no TeX")
+def test_the_latex_tables_compile_fit_the_page_and_break_over_pages(make_results, awkward_names):
+    names = [name for name in awkward_names if name.isascii()]
+    solvers = ["ipopt[mu_strategy=adaptive]", *names[:3], "ipopt-thorough"]
+    outcomes = dict(zip(solvers, ["me", "ml", "ll", "wf", "ue"], strict=True))
+    results = make_results(
+        dict.fromkeys([*names, *(f"problem_{number}" for number in range(50))], outcomes),
+        problem={"size": Size(10_000, 5_000, "linear"), "reference": -1.23456789e-12},
+        rows={solvers[0]: {"setup_seconds": 0.0123}},
+    )
+    nlpbench.write_report(results)
+    source = (
+        r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
+        r"\input{report/summary}\input{report/problems}\end{document}"
+    )
+
+    command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "-interaction=nonstopmode", source]
+    done = subprocess.run(command, cwd=results.folder, capture_output=True, text=True)
+
+    assert done.returncode == 0, done.stdout
+    assert "Overfull" not in done.stdout
+    assert int(re.search(r"\((\d+) pages", done.stdout)[1]) >= 3

@@ -50,11 +50,11 @@ def test_the_answer_praises_only_verified_solves(rogues, words_of):
     assert "steady and slow solved the most, 2 of 2 problems; picky and exact solved 1." in words
     # sqrt(1.01 * 2.01) - 0.01
     assert "steady is the fastest, with a mean time to a hit of 1.41 s; next is slow" in words
-    assert "4 false claims of success: 4 by liar." in words
+    assert "4 false claims of success: 4 by liar (violation 1)." in words
     assert "count as unsolved: 1 for picky." in words
     assert "Left out for lack of counts: exact." in words
     assert sections(rogues.folder / "report.html") == [
-        *("answer", "profiles", "problems", "optima", "failures", "method")
+        *("answer", "profiles", "pairs", "problems", "optima", "failures", "method")
     ]
 
 
@@ -66,7 +66,7 @@ def test_a_slight_lead_earns_no_title_and_the_leaders_false_claims_are_named(
     words = words_of(nlpbench.write_report(results))
 
     assert "b has a mean time to a hit of 980 ms; next is a, with 1 s." in words
-    assert "But b made 1 false claim." in words
+    assert "But b made 1 false claim (violation 1)." in words
 
 
 def test_the_ranking(rogues):

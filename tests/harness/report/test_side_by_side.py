@@ -8,6 +8,7 @@ import pytest
 
 import nlpbench
 from nlpbench.core.tolerances import Tolerances
+from nlpbench.results.manifest import OptimumRecord
 
 UNKNOWN = {"reference": None}
 
@@ -30,16 +31,19 @@ def test_two_versions_of_a_solver_on_the_command_line(make_results, tmp_path):
     )
 
     command = [sys.executable, "-m", "nlpbench", "compare", old.folder, new.folder, "--out", "out"]
+    command += ["--success", "hit", "--tolerance", "gap=1e-3"]
     done = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
 
     assert "Against s (old), s (new) gains r, and loses [q]." in done.stdout
     assert "On the 1 that both solved, it takes 0.50 times as long." in done.stdout
-    assert "[q] 1/1 false claim r miss 1/1" in " ".join(done.stdout.split())
+    assert "[q] 1/1 false claim (violation 1) r miss 1/1" in " ".join(done.stdout.split())
     written = pd.read_csv(tmp_path / "out/comparison.csv")
     assert list(written["folder"]) == ["old", "new"] * 3
     assert list(written["hits"]) == [1, 1, 1, 0, 0, 1]
     assert (tmp_path / "out/report/time-profile.svg").exists()
-    assert str(old.folder.parent) not in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert str(old.folder.parent) not in page
+    assert "gap is at most 0.001" in page
 
 
 def test_without_out_it_only_returns_the_table(make_results, tmp_path, monkeypatch):
@@ -135,6 +139,28 @@ def test_a_problem_that_is_not_finished_is_not_lost(make_results, compared):
     assert "gains and loses no problem" in words
 
 
+def test_one_criterion_holds_for_all_folders(make_results, compared):
+    first = make_results({"p": {"s": "m"}}, name="a")
+    second = make_results({"p": {"s": "w"}}, name="b", success="stationary")
+
+    table, words = compared(first, second)
+
+    assert list(table["successes"]) == [0, 0]
+    assert "the first folder's criterion, hit" in words
+    assert list(nlpbench.compare(first, second, success="stationary")["successes"]) == [1, 1]
+    assert list(nlpbench.compare(first, second, tolerances={"gap": 1.5})["hits"]) == [1, 0]
+
+
+def test_each_folder_keeps_its_own_refutations(make_results, compared):
+    optima = {"s": OptimumRecord(start=0, verdict="refuted", better_objective=1.5)}
+    saddle = make_results({"p": {"s": "m"}}, name="b", problem={"optima": optima})
+
+    table, words = compared(make_results({"p": {"s": "h"}}, name="a"), saddle)
+
+    assert list(table["local_optimum"]) == ["", "refuted"]
+    assert "feasible point: s (b) on p." in words
+
+
 def test_bad_usage(make_results, tmp_path):
     first, second = (make_results({"p": {"s": "h"}}, name=name) for name in "ab")
     refusals = [
@@ -144,6 +170,8 @@ def test_bad_usage(make_results, tmp_path):
         ([first, second], {"out": second.folder}, "holds the results of a run"),
         ([first, second], {"out": first.folder / "run.json"}, "is a file"),
         ([first, second], {"pdf": True}, "needs --out"),
+        ([first, second], {"success": "best"}, "'hit' or 'stationary'"),
+        ([first, second], {"tolerances": {"feasibility": 0.1}}, "only the gap"),
     ]
 
     for folders, options, cause in refusals:

@@ -1,0 +1,30 @@
+"""Which times can be compared, and which differences between them count."""
+
+from functools import cache
+
+from nlpbench.errors import InputError
+from nlpbench.loaders.plugins import installed_solver
+from nlpbench.results.manifest import SolverRecord
+
+CLEAR_RATIO = 1.25
+CLEAR_SECONDS = 0.01
+
+
+def route_of(solver: SolverRecord) -> str:
+    """A folder of the first release has no routes, so the installed solver is asked."""
+    if "route" in solver.model_fields_set or solver.source.kind != "installed":
+        return solver.route
+    return _installed_route(solver.source.name)
+
+
+@cache
+def _installed_route(name: str) -> str:
+    try:
+        return installed_solver(name).route
+    except InputError:
+        return f"unknown for {name}"  # which equals no other solver's
+
+
+def leads(faster: float, slower: float, successes: int) -> bool:
+    """Whether a lead in the time to a success is more than noise, on so many of the slower's."""
+    return slower > CLEAR_RATIO * faster and (slower - faster) * successes > CLEAR_SECONDS
