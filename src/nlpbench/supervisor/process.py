@@ -199,6 +199,9 @@ class _Process:
         self._guardian.communicate()
 
     def __del__(self) -> None:
+        if not hasattr(self, "_worker"):  # it could not be started
+            shutil.rmtree(self._folder, ignore_errors=True)
+            return
         for pipe in filter(None, (self._worker.stdin, self._worker.stdout)):
             with suppress(OSError):
                 pipe.close()

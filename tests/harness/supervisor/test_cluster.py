@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from nlpbench import InputError, load_results
+from nlpbench import InputError, InputWarning, load_results
 
 distributed = pytest.importorskip("distributed")
 
@@ -102,3 +102,21 @@ def test_a_scheduler_that_is_not_there_is_bad_input(run, bowl, tmp_path, monkeyp
         with pytest.raises(InputError, match="no Dask scheduler answers"):
             run(bowl, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
     assert not (tmp_path / "out").exists()
+
+
+def test_an_interrupt_cancels_the_batches_that_wait(run, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    cancelled = []
+    monkeypatch.setattr(distributed.Client, "cancel", lambda _, futures: cancelled.extend(futures))
+    monkeypatch.setattr("nlpbench.supervisor.cluster.as_completed.has_ready", interrupt)
+    with (
+        distributed.LocalCluster(
+            n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as idle,
+        pytest.warns(InputWarning, match="no workers"),
+        pytest.raises(KeyboardInterrupt),
+    ):
+        run("hs071", scheduler=idle.scheduler_address)
+    assert [type(future) for future in cancelled] == [distributed.Future]
