@@ -1,6 +1,7 @@
 """Where a model or a solver comes from, in a form that can be sent to a worker."""
 
 import hashlib
+import json
 import ntpath
 import posixpath
 import sys
@@ -11,10 +12,11 @@ from pathlib import Path, PurePath
 from types import ModuleType
 from typing import Literal, TypeVar
 
-from nlpbench.errors import InputError
+from nlpbench.errors import InputError, UnsupportedError
 
 AnyPath = TypeVar("AnyPath", bound=PurePath)
 _CODE_SUFFIXES = (".py", ".ipynb")
+_NOT_RUN = {"skip-execution", "raises-exception"}
 
 
 @dataclass(frozen=True)
@@ -126,13 +128,41 @@ def copy_of(path: PurePath | str, root: AnyPath) -> AnyPath:
     return root / posixpath.normpath("/" + text.lstrip("/")).lstrip("/")
 
 
+def is_notebook(path: Path) -> bool:
+    return path.suffix.lower() == ".ipynb"
+
+
+def code_cells(path: Path) -> dict[int, str]:
+    """The code that a notebook runs, by the cell's place among all cells, from 1."""
+    try:
+        notebook = json.loads(path.read_bytes())
+        sheets = notebook.get("worksheets", [notebook])  # format 3 has worksheets
+        cells = [cell for sheet in sheets for cell in sheet["cells"]]
+        language = notebook.get("metadata", {}).get("kernelspec", {}).get("language") or "python"
+        code = {
+            number: "".join(cell.get("source", cell.get("input", ""))).replace("\r\n", "\n")
+            for number, cell in enumerate(cells, 1)
+            if cell["cell_type"] == "code"
+            and not _NOT_RUN & set(cell.get("metadata", {}).get("tags", ()))
+        }
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path.name} is not a Jupyter notebook: {cause}") from None
+    if "python" not in str(language).lower():
+        raise UnsupportedError(f"{path.name} is a notebook in {language}, not in Python")
+    return code
+
+
 def digest(paths: Iterable[Path]) -> str:
     """A fingerprint of the files' contents, which does not depend on where they are."""
     contents = []
     for path in paths:
         try:
+            if is_notebook(path):  # Jupyter saves new outputs into it while a run is going
+                contents.append(json.dumps(list(code_cells(path).values())).encode())
+                continue
             with path.open("rb") as file:
                 contents.append(hashlib.file_digest(file, "sha256").digest())
-        except OSError as error:
+        except (OSError, InputError) as error:
             contents.append(type(error).__name__.encode())
     return hashlib.sha256(b"".join(sorted(contents))).hexdigest()[:20]

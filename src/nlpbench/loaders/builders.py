@@ -1,22 +1,23 @@
 """Which functions of a Pyomo file make a model. None is called to find out."""
 
-import ast
+import dis
 import inspect
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-MAKES_A_MODEL = {"ConcreteModel", "AbstractModel", "create_instance"}
-MAKES_A_SOLVER = {"SolverFactory", "Ipopt", "get_solver"}
+_MAKES_A_MODEL = {"ConcreteModel", "AbstractModel", "create_instance"}
+_MAKES_A_SOLVER = {"SolverFactory", "SolverManagerFactory", "Ipopt", "get_solver"}
 _USUAL_BUILDERS = ("build", "build_model", "create_model", "make_model", "model")
 
 
-def plain_builders(tree: ast.Module, namespace: dict[str, Any]) -> dict[str, Any]:
+def plain_builders(namespace: dict[str, Any]) -> dict[str, Any]:
     """Functions that return something and lead to a new model, but to no solve."""
     building = {
-        node.name: names
-        for node, names in _model_makers(tree, namespace)
-        if not _solves(names, tree) and _returns_value(node)
+        name: names
+        for name, names in _model_makers(namespace)
+        if not _solves(names, namespace) and _returns_value(namespace[name])
     }
     public = [name for name in building if not name.startswith("_")]
     usual = [name for name in _USUAL_BUILDERS if inspect.isfunction(namespace.get(name))]
@@ -25,11 +26,9 @@ def plain_builders(tree: ast.Module, namespace: dict[str, Any]) -> dict[str, Any
     return {name: namespace[name] for name in chosen}
 
 
-def solving_builders(tree: ast.Module, namespace: dict[str, Any]) -> dict[str, Any]:
+def solving_builders(namespace: dict[str, Any]) -> dict[str, Any]:
     """Functions that make a model and solve it, without those that only call such a one."""
-    solving = {
-        node.name: names for node, names in _model_makers(tree, namespace) if _solves(names, tree)
-    }
+    solving = {name: names for name, names in _model_makers(namespace) if _solves(names, namespace)}
     # Every one of them uses the name `solve`, which may also be what one of them is called.
     return {
         name: namespace[name]
@@ -38,40 +37,27 @@ def solving_builders(tree: ast.Module, namespace: dict[str, Any]) -> dict[str, A
     }
 
 
-def names_in(tree: ast.AST) -> set[str]:
-    """Those of variables and of attributes alike."""
-    return {getattr(node, "id", None) or getattr(node, "attr", "") for node in ast.walk(tree)}
-
-
-def _solves(names: set[str], tree: ast.Module) -> bool:
+def _solves(names: set[str], namespace: dict[str, Any]) -> bool:
     """The name alone could be that of `numpy.linalg.solve`."""
-    global_solvers = {
-        target.id
-        for node in tree.body
-        if isinstance(node, ast.Assign) and names_in(node.value) & MAKES_A_SOLVER
-        for target in node.targets
-        if isinstance(target, ast.Name)
-    }
-    return "solve" in names and bool(names & (MAKES_A_SOLVER | global_solvers))
+    solvers = {name for name in names if hasattr(type(namespace.get(name)), "available")}
+    return "solve" in names and bool(solvers or names & _MAKES_A_SOLVER)
 
 
-def _model_makers(
-    tree: ast.Module, namespace: dict[str, Any]
-) -> Iterator[tuple[ast.FunctionDef, set[str]]]:
+def _model_makers(namespace: dict[str, Any]) -> Iterator[tuple[str, set[str]]]:
     """The file's functions that lead to a new model, each with the names that it reaches."""
-    for node in tree.body:
-        if isinstance(node, ast.FunctionDef) and node.name in namespace:
-            names = _reachable_names(namespace[node.name])
-            if names & MAKES_A_MODEL:
-                yield node, names
+    for name, value in namespace.items():
+        is_routine = inspect.isfunction(value) or hasattr(type(value), "cache_info")
+        function = inspect.unwrap(value) if is_routine else None
+        if getattr(function, "__globals__", None) is namespace and value.__name__ == name:
+            names = _reachable_names(value)
+            if names & _MAKES_A_MODEL or ("block" in names and "variable" in " ".join(names)):
+                yield name, names
 
 
-def _returns_value(node: ast.AST) -> bool:
+def _returns_value(function: Callable[..., object]) -> bool:
     return any(
-        (isinstance(child, ast.Return) and child.value is not None)
-        or (not isinstance(child, ast.FunctionDef) and _returns_value(child))
-        for child in ast.iter_child_nodes(node)
-        if not isinstance(child, ast.expr)
+        step.opname == "RETURN_VALUE" and (before.opname, before.argval) != ("LOAD_CONST", None)
+        for before, step in pairwise(dis.get_instructions(inspect.unwrap(function)))
     )
 
 

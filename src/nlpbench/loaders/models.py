@@ -16,9 +16,12 @@ from nlpbench.core.model import Model, Params
 from nlpbench.core.nlp import Nlp
 from nlpbench.core.source import Source, digest
 from nlpbench.errors import InputError, InputWarning
+from nlpbench.loaders.conversions import compilable
+from nlpbench.loaders.data_paths import DataPaths, unwatched
 from nlpbench.loaders.parameters import defaults
 from nlpbench.loaders.plugins import installed_model
 from nlpbench.loaders.python_file import as_model, model_in_file, pyomo_model_in
+from nlpbench.loaders.stand_ins import managers_kept_local
 from nlpbench.loaders.user_code import UserFile, as_script
 
 
@@ -38,7 +41,7 @@ class OpenModel:
     def compile(self, params: Params) -> Nlp:
         complete = defaults(self.model) | dict(params)
         built = pyomo_model_in(self.model.build(**complete), self.source)
-        if not built.is_constructed():
+        if isinstance(built, pyo.Model) and not built.is_constructed():
             built = self._instantiate(built)
         elif self.source.data is not None:
             raise InputError(
@@ -46,7 +49,7 @@ class OpenModel:
                 f"{self.source.data.name}; only an AbstractModel can"
             )
         try:
-            nlp = compile_model(built, keep_unused=self.model.keep_unused)
+            nlp = compile_model(compilable(built)[0], keep_unused=self.model.keep_unused)
         except InputError as error:
             raise type(error)(f"{self.source}: {error}") from None
         installed_name = self.source.name if self.source.kind == "installed" else None
@@ -63,7 +66,8 @@ class OpenModel:
         return digest(self.needs) if self.source.kind == "file" else ""
 
     def _instantiate(self, abstract: pyo.AbstractModel) -> pyo.ConcreteModel:
-        data = self.source.data or _data_beside(self.source)
+        with unwatched():
+            data = self.source.data or _data_beside(self.source)
         if data is not None:
             self.needs.add(data)
         try:
@@ -77,24 +81,37 @@ class OpenModel:
 def open_model(source: Source, has_params: bool) -> Iterator[OpenModel]:
     """Build the model inside this context, which makes its own errors into InputError."""
     if source.kind == "file" and source.is_users_code:
-        file = UserFile(source.file)
-        with file.surroundings():
-            yield OpenModel(source, model_in_file(file, source, has_params), file.needs)
+        file = UserFile(source)
+        options: dict[str, object] = {}
+        with file.surroundings(), managers_kept_local():
+            model = model_in_file(file, source, has_params, options)
+            yield OpenModel(source, model, file.needs, file.other_files, options)
         return
     try:
         with as_script(str(source)):
-            yield _open_plain(source)
+            if source.kind == "object":
+                with _open_object(source) as opened:
+                    yield opened
+            else:
+                yield _open_plain(source)
     except (InputError, MemoryError):
         raise
     except Exception as error:
         raise InputError(f"{source}: {type(error).__name__}: {error}") from None
 
 
+@contextmanager
+def _open_object(source: Source) -> Iterator[OpenModel]:
+    paths = DataPaths(Path.cwd().resolve(), source.cwd or Path.cwd(), source.copies)
+    opened = OpenModel(source, as_model(source.name, pickle.loads(source.pickled)), set())
+    with paths.in_force(), managers_kept_local():
+        yield opened
+    opened.other_files.update(*paths.files_read())
+
+
 def _open_plain(source: Source) -> OpenModel:
     if source.kind == "installed":
         return OpenModel(source, installed_model(source.name), set())
-    if source.kind == "object":
-        return OpenModel(source, as_model(source.name, pickle.loads(source.pickled)), set())
     name_files = [source.file.with_suffix(suffix) for suffix in (".col", ".row")]
     needs = {source.file, *filter(Path.is_file, name_files)}
     return OpenModel(source, Model(source.file.name, lambda: read_nl(source.file)), needs)

@@ -1,90 +1,129 @@
-"""Running Pyomo code that goes on to solve its model, with a solver that may be missing."""
+"""Running Pyomo code up to the solve whose model is wanted."""
 
-import ast
-import warnings
+import dis
+import inspect
+import os
+import sys
+import threading
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from functools import partial, wraps
+from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
-from unittest.mock import MagicMock, patch
 
-from nlpbench.errors import InputError, InputWarning
-from nlpbench.loaders.user_code import UserFile
+import pyomo.environ as pyo
 
-_STOP_NAME = "__nlpbench_reached_solve__"
-_solved: list[object] = []
+from nlpbench.errors import InputError
+from nlpbench.loaders.conversions import has_objective
+from nlpbench.loaders.data_paths import unwatched
+from nlpbench.loaders.patches import Patch, patched
+from nlpbench.loaders.script_solve import solve_for_script
+from nlpbench.loaders.stand_ins import SolveCall, solvers_replaced
+from nlpbench.loaders.user_code import Stop
 
-
-class _ReachedSolve(BaseException):
-    """Not an Exception, so that a neighbour's `except Exception` lets it through."""
-
-
-def _stop(_solver: object, model: object = None, *_: object, **__: object) -> NoReturn:
-    _solved.append(model)
-    raise _ReachedSolve
+# A file that benchmarks itself would otherwise start workers that do so again.
+_OWN_COMMANDS = ("run", "replay", "check", "check_solver", "compare", "verify", "write_report")
 
 
-def _stand_in_solver(*_: object, **__: object) -> MagicMock:
-    """It is available, and takes any option."""
-    solver = MagicMock()
-    solver.__enter__.return_value = solver
-    solver.version.return_value = (99, 0, 0, 0)
-    solver.solve = partial(_stop, solver)
-    return solver
+@dataclass
+class Outcome:
+    """How a run of the user's code went."""
+
+    wanted: Callable[[int, SolveCall], bool]
+    """Given a solve's number, from 1, whether to stop there."""
+    taken: SolveCall | None = None
+    handed: object = None
+    """The model of that solve itself, where `taken` holds a copy."""
+    is_last: bool = False
+    """Whether it is known that no solve is left out after the one taken."""
+    solves: int = 0
+    returned: object = None
+    error: BaseException | None = None
+    made: list[object] = field(default_factory=list)
+    """The first two models that it made."""
+    thread: tuple[int, int] = field(default_factory=lambda: (os.getpid(), threading.get_ident()))
 
 
-_STAND_INS = {
-    "pyomo.opt.base.solvers.SolverFactoryClass.__call__": _stand_in_solver,
-    "pyomo.contrib.solver.common.factory.SolverFactoryClass.__call__": _stand_in_solver,
-    "pyomo.contrib.solver.solvers.ipopt.Ipopt.solve": _stop,
-    "pyomo.contrib.appsi.solvers.ipopt.Ipopt.solve": _stop,
-}
+_running: list[Outcome] = []
 
 
-def execute_up_to_solve(file: UserFile, as_main: bool = False) -> object:
-    """Run the file's top level. If that solves a model, stop there and return the model."""
-    tree = file.parse()
-    _let_the_stop_through(tree)
-    vars(file.module)[_STOP_NAME] = _ReachedSolve
-    return _up_to_solve(lambda: file.execute(tree, as_main), file.path.name)
+def numbered(number: int) -> Callable[[int, SolveCall], bool]:
+    return lambda count, _: count == number
 
 
-def stopping_at_solve(build: Callable[..., object], file_name: str) -> Callable[..., object]:
-    """The builder, made to return its model at the moment that it would solve it."""
-
-    @wraps(build)
-    def stopping(**params: Any) -> object:
-        return _up_to_solve(lambda: build(**params), f"{file_name}:{build.__name__}")
-
-    return stopping
+def with_objective(_: int, call: SolveCall) -> bool:
+    return has_objective(call.model)
 
 
-def _up_to_solve(action: Callable[[], object], name: str) -> object:
+def run_until(action: Callable[[], object], wanted: Callable[[int, SolveCall], bool]) -> Outcome:
+    """Solves before the wanted one are done in process. An error is returned, not raised."""
+    outcome = Outcome(wanted)
+
+    def note_made(
+        model: Any, *args: Any, real: Any = pyo.ConcreteModel.__init__, **kw: Any
+    ) -> None:
+        real(model, *args, **kw)
+        outcome.made[:] = [*outcome.made, model][:2]
+
+    patches: list[Patch] = [(sys.modules["nlpbench"], name, _stop) for name in _OWN_COMMANDS]
+    _running.append(outcome)
     try:
-        with ExitStack() as patches:
-            for target, stand_in in _STAND_INS.items():
-                with suppress(ImportError, AttributeError):  # Pyomo moves its newer interfaces
-                    patches.enter_context(patch(target, stand_in))
-            outcome = action()
-    except _ReachedSolve:
-        note = f"{name} solves a model itself, so it was run only up to its first solve"
-        warnings.warn(note, InputWarning, stacklevel=1)
-        outcome = _solved.pop()
+        with (
+            solvers_replaced(_on_solve),
+            patched([*patches, (pyo.ConcreteModel, "__init__", note_made)]),
+        ):
+            outcome.returned = action()
+    except Stop:
+        pass
+    except MemoryError:
+        raise
+    except (Exception, SystemExit) as error:
+        if outcome.taken is None:
+            outcome.error = outcome.error or error
     finally:
-        ran_on = bool(_solved)
-        _solved.clear()
-        if ran_on:
-            raise InputError(
-                f"{name} cannot be stopped at its first solve, because a file that it imports "
-                "catches everything there; change that `except:` to `except Exception:`"
-            )
+        _running.pop()
     return outcome
 
 
-def _let_the_stop_through(tree: ast.Module) -> None:
-    """A bare `except:` would run on past the solve, and might change the model."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Try) and node.handlers:
-            stop = ast.Name(_STOP_NAME, ast.Load())
-            node.handlers.insert(0, ast.ExceptHandler(stop, None, [ast.Raise()]))
-    ast.fix_missing_locations(tree)
+def _stop(*_: object, **__: object) -> NoReturn:
+    raise Stop
+
+
+def _on_solve(call: SolveCall) -> object:
+    if not _running:  # the builder of a `Model`, with a solver that its file made earlier
+        with unwatched():
+            return solve_for_script(call)
+    outcome = _running[-1]
+    if outcome.thread != (os.getpid(), threading.get_ident()):
+        raise RuntimeError("a solve in another thread or process cannot be followed")
+    if outcome.taken or outcome.error:
+        raise Stop
+    outcome.solves += 1
+    if outcome.wanted(outcome.solves, call):
+        outcome.handed = call.model
+        outcome.taken = replace(call, model=_copy(call.model)) if _may_run_on() else call
+        raise Stop
+    try:
+        with unwatched():
+            return solve_for_script(call)
+    except InputError as error:
+        outcome.error = type(error)(f"its solve {outcome.solves} cannot be done here: {error}")
+        raise Stop from None
+
+
+def _may_run_on() -> bool:
+    """Whether the user's code has a `finally`, `with` or `except` that could change the model."""
+    frame = inspect.currentframe()
+    while frame and frame.f_code is not run_until.__code__:
+        is_own = str(frame.f_globals.get("__name__")).startswith(("nlpbench.", "pyomo."))
+        if not is_own and any(
+            entry.start <= frame.f_lasti < entry.end
+            for entry in dis.Bytecode(frame.f_code).exception_entries  # type: ignore[attr-defined]
+        ):
+            return True
+        frame = frame.f_back
+    return False
+
+
+def _copy(model: Any) -> Any:
+    """A block is copied with its whole model, since it may use variables from outside itself."""
+    whole = model.model() if hasattr(model, "parent_block") else model
+    return model.clone() if whole is model else whole.clone().find_component(model)

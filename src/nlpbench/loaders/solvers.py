@@ -34,19 +34,20 @@ def load_solver(source: Source) -> tuple[Solver, set[Path]]:
 
 
 def _solver_in_file(source: Source) -> tuple[Solver, set[Path]]:
-    file = UserFile(source.file)
+    file = UserFile(source)
     with file.surroundings():
         file.execute()
     if str(source.file.parent) not in sys.path:
         sys.path.append(str(source.file.parent))  # for neighbours that it imports while solving
-    namespace = vars(file.module)
+    namespace = file.namespace
+    needs = file.needs | {path for path in file.other_files if path.suffix == ".py"}
     solvers = {name: item for name, item in namespace.items() if isinstance(item, Solver)}
     functions = {name: item for name, item in namespace.items() if _takes_nlp_and_start(item)}
     if source.name:
         if source.name not in namespace:
             unknown = unknown_name("solver", source.name, solvers | functions)
             raise InputError(f"{file.path.name}: {unknown}")
-        return as_solver(source.name, namespace[source.name]), file.needs
+        return as_solver(source.name, namespace[source.name]), needs
     choices = solvers or functions
     if not choices:
         raise InputError(
@@ -56,7 +57,7 @@ def _solver_in_file(source: Source) -> tuple[Solver, set[Path]]:
     if len(set(map(id, choices.values()))) > 1:
         options = " or ".join(f"{file.path.name}:{name}" for name in choices)
         raise InputError(f"{file.path.name} holds several solvers; choose {options}")
-    return as_solver(*next(iter(choices.items()))), file.needs
+    return as_solver(*next(iter(choices.items()))), needs
 
 
 def _takes_nlp_and_start(found: object) -> bool:

@@ -1,88 +1,181 @@
-"""Running a user's Python file as its author would, and learning which files it needs."""
+"""Running a user's script or notebook as its author would, and learning which files it needs."""
 
 import ast
+import builtins
 import contextlib
 import io
 import logging
 import os
 import random
+import re
 import sys
 import traceback
-from collections.abc import Iterator
-from functools import cache
-from importlib import invalidate_caches
+from collections.abc import Callable, Iterator
+from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
+from nlpbench.core.source import Source, code_cells, is_notebook
 from nlpbench.errors import InputError
+from nlpbench.loaders.data_paths import DataPaths, is_users, unwatched
+from nlpbench.loaders.imports import Imports, named_neighbours
+from nlpbench.loaders.notebook import Shell, as_python, ipython_importable
+from nlpbench.loaders.patches import Patch, ignore, patched
 
-_open_logs: list[list[tuple[str, bool]]] = []
+IN_MAIN_BLOCK = "NLPBENCH_IN_MAIN_BLOCK"
+"""Set for the programs that a main block starts, which may be nlpbench on the same file."""
+
+
+class Stop(BaseException):
+    """Ends a user's file early. It is no Exception, so `except Exception` lets it through."""
 
 
 class UserFile:
-    """A .py file with a model or a solver."""
+    """A .py or .ipynb file with a model or a solver."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.module = ModuleType(f"nlpbench_user_{path.stem}")
-        self.module.__file__ = str(path)
-        self.needs = {path}
-        """The file itself, the neighbours that it imports and the data that it reads."""
-
-    def parse(self) -> ast.Module:
-        return ast.parse(self.path.read_bytes(), str(self.path))
-
-    def execute(self, tree: ast.Module | None = None, as_main: bool = False) -> None:
-        """Run the file's top level, or an edited `tree` of it. Call this within `surroundings`."""
-        name = self.module.__name__
-        sys.modules[name] = self.module  # dataclasses look themselves up there
-        code = compile(tree or self.path.read_bytes(), str(self.path), "exec", dont_inherit=True)
-        self.module.__name__ = "__main__" if as_main else name
+    def __init__(self, source: Source) -> None:
+        self.path, self._copies = source.file, source.copies
+        self._cwd = source.cwd or Path.cwd()
         try:
-            exec(code, vars(self.module))
+            self.parts = _parts(self.path)
+            """Its Python code, by the name that a traceback gives it: one for each cell."""
+        except (OSError, SyntaxError, UnicodeError) as error:
+            raise InputError(f"{self.path.name} cannot be read: {error}") from None
+        self._paths = DataPaths(self.path.parent.resolve(), self._cwd, source.copies)
+        self._imports = Imports(self.path, self.parts.values(), self._cwd)
+        self.namespace: dict[str, object] = {}
+        self.needs = {self.path}
+        """The file itself, the neighbours that it imports and the data that it reads nearby."""
+        self.other_files: set[Path] = set()
+        """The modules and the data that it takes from farther away."""
+
+    def trees(self) -> Iterator[tuple[str, ast.Module]]:
+        for name, code in self.parts.items():
+            with contextlib.suppress(SyntaxError, ValueError, RecursionError):
+                yield Path(name).name, ast.parse(code)
+
+    def mentions(self, pattern: str, with_helpers: bool = False) -> bool:
+        if any(re.search(pattern, code) for code in self.parts.values()):
+            return True
+        if not with_helpers:
+            return False
+        self._imports.forget()
+        with unwatched():
+            helpers = self._neighbours({self.path}) | self._imports.near | self._imports.far
+            return any(
+                re.search(pattern, path.read_text("latin-1")) for path in helpers if path.is_file()
+            )
+
+    def execute(self, as_main: bool = False) -> None:
+        """Run the file from a clean slate. Call this within `surroundings`."""
+        self._imports.forget()
+        self._paths.clear_scratch()
+        os.chdir(self.path.parent)
+        _seed()
+        module = ModuleType("__main__" if as_main else f"nlpbench_user_{self.path.stem}")
+        sys.modules[module.__name__] = module  # dataclasses and pickle look classes up there
+        self.namespace = vars(module)
+        self.namespace |= {"__package__": self._imports.package, "__stop__": Stop}
+        if not is_notebook(self.path):
+            self.namespace["__file__"] = str(self.path)
+        if is_notebook(self.path) or self.mentions(r"(?m)^\s*get_ipython\(\)\."):
+            shell = Shell(self.namespace, self._paths, self._run_also)
+            self.namespace["get_ipython"] = lambda: shell
+        try:
+            with _environment({IN_MAIN_BLOCK: "1"} if as_main else {}):
+                self._run(self.parts)
         except SystemExit as ending:
             if ending.code:
                 raise
 
+    def _run(self, parts: dict[str, str]) -> None:
+        for name, code in parts.items():
+            tree = _letting_stop_through(ast.parse(code, name))
+            exec(compile(tree, name, "exec", dont_inherit=True), self.namespace)
+
+    def _run_also(self, path: Path) -> None:
+        found = path if path.is_file() else path.with_suffix(".py")
+        with unwatched():
+            found = Path(self._paths.find(str(found), writes=False)).resolve()
+            parts = _parts(found)
+        self._imports.near.add(found)
+        self._run(parts)
+
     @contextlib.contextmanager
     def surroundings(self) -> Iterator[None]:
         """Work in the file's folder, quietly, and turn its errors into ones with a line number."""
-        folder = self.path.parent
-        with (
-            contextlib.chdir(folder),
-            _own_imports(folder, self.needs),
-            _noting_reads(folder, self.needs),
-            as_script(str(self.path)),
-        ):
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._note_files)
+            stack.enter_context(contextlib.chdir(self.path.parent))
+            stack.enter_context(as_script(str(self.path)))
+            stack.enter_context(self._imports.in_force())
+            stack.enter_context(self._paths.in_force())
+            if self.mentions("IPython", with_helpers=True):
+                stack.enter_context(ipython_importable())
+            if self.mentions("matplotlib|pylab", with_helpers=True):
+                stack.enter_context(_no_windows())
             try:
                 yield
             except (InputError, MemoryError):
                 raise
             except (Exception, SystemExit) as error:
                 raise InputError(self.explain(error)) from None
-        self.needs |= _named_neighbours(self.needs)
 
     def explain(self, error: BaseException) -> str:
         if isinstance(error, SyntaxError) and error.filename:
             return f"{Path(error.filename).name}, line {error.lineno}: SyntaxError: {error.msg}"
-        place = self.path.name
-        for frame in traceback.extract_tb(error.__traceback__):
-            file = Path(frame.filename)
-            if file == self.path or (file.is_relative_to(self.path.parent) and _is_users(file)):
-                place = f"{file.name}, line {frame.lineno}"
-        return f"{place}: {type(error).__name__}: {error}"
+        homes = (self.path.parent, self._imports.root)
+        place = place_in_users_code(error, lambda file: any(map(file.is_relative_to, homes)))
+        explained = f"{place or self.path.name}: {type(error).__name__}: {error}"
+        if isinstance(error, FileNotFoundError) and self._copies:
+            return f"{explained} (this file was not sent to the Dask worker)"
+        if isinstance(error, FileNotFoundError) and self._cwd != self.path.parent:
+            return f"{explained} (relative paths start from {self.path.parent} or {self._cwd})"
+        return explained
+
+    def _note_files(self) -> None:
+        near, far = self._paths.files_read()
+        scratch = self._paths.scratch
+        for noted, files in (
+            (self.needs, near | self._imports.near),
+            (self.other_files, far | self._imports.far),
+        ):
+            noted |= {file for file in files if not (scratch and file.is_relative_to(scratch))}
+        self.needs |= self._neighbours(self.needs)
+        self._paths.clear_scratch()
+
+    def _neighbours(self, files: set[Path]) -> set[Path]:
+        code = [file for file in files if file.suffix == ".py" or file == self.path]
+        return named_neighbours(code, lambda file: _parts(file).values())
 
 
-def place_in_users_code(error: BaseException) -> str | None:
+def _parts(path: Path) -> dict[str, str]:
+    if not is_notebook(path):
+        return {str(path): decode_source(path.read_bytes())}
+    return {f"{path}, cell {number}": as_python(cell) for number, cell in code_cells(path).items()}
+
+
+def _letting_stop_through(tree: ast.Module) -> ast.Module:
+    """A bare `except:` would run on past the solve."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Try) and node.handlers:
+            stop = ast.ExceptHandler(ast.Name("__stop__", ast.Load()), None, [ast.Raise()])
+            node.handlers.insert(0, stop)
+    return ast.fix_missing_locations(tree)
+
+
+def place_in_users_code(
+    error: BaseException, counts: Callable[[Path], bool] = lambda _: True
+) -> str | None:
     """The last line of the user's own that an exception passed through."""
     places = [
         f"{file.name}, line {line}"
         for frame, line in traceback.walk_tb(error.__traceback__)
         if (file := Path(frame.f_code.co_filename)).is_absolute()
-        and _is_users(file)
+        and is_users(file)
+        and counts(file)
         and not str(frame.f_globals.get("__name__")).startswith("nlpbench.")
     ]
     return places[-1] if places else None
@@ -90,106 +183,55 @@ def place_in_users_code(error: BaseException) -> str | None:
 
 @contextlib.contextmanager
 def as_script(name: str) -> Iterator[None]:
-    """No arguments and no output, and the same global random numbers in every worker."""
-    argv, sys.argv = sys.argv, [name]
+    """No arguments, input or output, and the same global random numbers in every worker."""
+    # Not StringIO, since scripts call `sys.stdout.reconfigure` and use `sys.stdout.buffer`.
+    streams: list[Patch] = [
+        (sys, stream, io.TextIOWrapper(io.BytesIO(), encoding="utf-8", errors="replace"))
+        for stream in ("stdin", "stdout", "stderr")
+    ]
     logging_level = logging.root.manager.disable
     logging.disable()
-    random.seed(0)
-    np.random.seed(0)
+    _seed()
     try:
-        with contextlib.redirect_stdout(_nowhere()), contextlib.redirect_stderr(_nowhere()):
+        with (
+            patched([*streams, (sys, "argv", [name]), (builtins, "display", ignore)]),
+            _environment({"MPLBACKEND": "agg"}),
+        ):
             yield
     finally:
         logging.disable(logging_level)
-        sys.argv = argv
-
-
-def _nowhere() -> io.TextIOWrapper:
-    """Not a StringIO, since scripts call `sys.stdout.reconfigure` and use `sys.stdout.buffer`."""
-    return io.TextIOWrapper(io.BytesIO(), encoding="utf-8", errors="replace")
 
 
 @contextlib.contextmanager
-def _own_imports(folder: Path, needs: set[Path]) -> Iterator[None]:
-    """Neighbours are forgotten afterwards, since another folder may have its own `helpers.py`."""
-    search_path, loaded, no_bytecode = list(sys.path), set(sys.modules), sys.dont_write_bytecode
-    sys.path.insert(0, str(folder))
-    sys.dont_write_bytecode = True
-    invalidate_caches()
+def _environment(values: dict[str, str]) -> Iterator[None]:
+    earlier = {name: os.environ[name] for name in values if name in os.environ}
+    os.environ.update(values)
     try:
         yield
     finally:
-        roots = {folder, *(Path(entry).resolve() for entry in sys.path if entry not in search_path)}
-        for name in set(sys.modules) - loaded:
-            homes = [root / name.partition(".")[0] for root in roots]
-            if not name.startswith("nlpbench") and any(map(_is_module, homes)):
-                file = getattr(sys.modules.pop(name), "__file__", None)
-                if file and _is_users(Path(file)):
-                    needs.add(Path(file).resolve())
-        sys.path[:], sys.dont_write_bytecode = search_path, no_bytecode
+        for name in values:
+            os.environ.pop(name, None)
+        os.environ.update(earlier)
 
 
-def _is_module(stem: Path) -> bool:
-    return stem.with_suffix(".py").is_file() or (stem.is_dir() and any(stem.rglob("*.py")))
-
-
-def _named_neighbours(files: set[Path]) -> set[Path]:
-    """Neighbours that are imported inside a function, which has perhaps not run yet."""
-    found: set[Path] = set()
-    waiting = [file for file in files if file.suffix == ".py"]
-    while waiting:
-        file = waiting.pop()
-        for name in _imported_names(file):
-            stem = file.parent / name
-            package = stem.rglob("*.py") if (stem / "__init__.py").is_file() else ()
-            new = {path for path in (stem.with_suffix(".py"), *package) if path.is_file()} - found
-            found |= new
-            waiting += new
-    return found
-
-
-def _imported_names(file: Path) -> Iterator[str]:
-    with contextlib.suppress(OSError, SyntaxError, ValueError, RecursionError):
-        for node in ast.walk(ast.parse(file.read_bytes())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.partition(".")[0] for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.module:
-                yield node.module.partition(".")[0]
+def _seed() -> None:
+    random.seed(0)
+    np.random.seed(0)
 
 
 @contextlib.contextmanager
-def _noting_reads(folder: Path, needs: set[Path]) -> Iterator[None]:
-    """Note the data files that are read from the folder or from beside it."""
-    _listen_for_opens()
-    opened: list[tuple[str, bool]] = []
-    _open_logs.append(opened)
+def _no_windows() -> Iterator[None]:
+    """Figures are drawn off screen, whatever backend the user or the file has chosen."""
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    earlier = set(plt.get_fignums())
+    waiting = ("show", "pause", "ginput", "waitforbuttonpress", "switch_backend")
     try:
-        yield
+        with patched(
+            [(sys.modules["matplotlib"], "use", ignore), *((plt, n, ignore) for n in waiting)]
+        ):
+            yield
     finally:
-        _open_logs.pop()
-        nearby = folder.parent if len(folder.parts) > 2 else folder
-        written = {name for name, writes in opened if writes}
-        for name in {name for name, _ in opened} - written:
-            path = Path(os.path.normpath(folder / name))
-            is_data = path.suffix not in (".py", ".pyc") and path.is_relative_to(nearby)
-            if is_data and _is_users(path) and path.is_file():
-                hidden = any(part.startswith(".") for part in path.relative_to(nearby).parts[1:])
-                needs.update(() if hidden else (path,))
-
-
-@cache
-def _listen_for_opens() -> None:
-    def listen(event: str, arguments: tuple[Any, ...]) -> None:
-        if _open_logs and event == "open" and not isinstance(arguments[0], int):
-            writes = bool(arguments[2] & (os.O_WRONLY | os.O_RDWR))
-            _open_logs[-1].append((os.fsdecode(arguments[0]), writes))
-        elif _open_logs and event == "sqlite3.connect":
-            _open_logs[-1].append((os.fsdecode(arguments[0]), False))
-
-    sys.addaudithook(listen)
-
-
-def _is_users(path: Path) -> bool:
-    """A virtual environment may well sit inside the user's folder."""
-    installed = "site-packages" in path.parts or "dist-packages" in path.parts
-    return not installed and not path.is_relative_to(Path(os.__file__).parent)
+        for number in set(plt.get_fignums()) - earlier:
+            plt.close(number)

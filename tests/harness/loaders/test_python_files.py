@@ -127,10 +127,14 @@ def test_a_function_that_solves_takes_parameters(write, member):
         assert cost_of(write("m.py", HEAD + text), member, n=7) == 7
 
 
-def test_a_script_that_cannot_be_stopped_is_refused(write):
-    write("tools.py", HEAD + f"def go(m):\n    try:\n        {SOLVE}    except:\n        pass\n")
-    with pytest.raises(InputError, match="cannot be stopped at its first solve"):
-        cost_of(write("m.py", HEAD + instance("m", 7) + "import tools\ntools.go(m)\n"))
+@pytest.mark.filterwarnings("ignore:.*first solve")
+@pytest.mark.parametrize("member", ["", "m"])
+@pytest.mark.parametrize("clause", ["except", "finally"])
+def test_changes_made_while_a_script_is_being_stopped_do_not_count(write, clause, member):
+    go = f"def go(m):\n    try:\n        {SOLVE}    {clause}:\n        m.goal.expr = m.x\n"
+    write("tools.py", HEAD + go)
+    path = write("m.py", HEAD + instance("m", 7) + "import tools\ntools.go(m)\n" + SOLVE)
+    assert cost_of(path, member) == 7
 
 
 def test_a_program_that_has_nothing_to_do_with_pyomo_is_not_started(write):
@@ -151,12 +155,45 @@ def test_changes_that_parameters_leave_out_are_pointed_at(write, change):
 
 
 @pytest.mark.parametrize(
-    ("call", "params"), [("model = make(b=5)", {"a": 7}), (GUARD + "    make(b=5)", {})]
+    ("call", "params"),
+    [("model = make(b=5)", {"a": 7}), (GUARD + "    make(b=5), make(b=6)", {})],
 )
 def test_arguments_that_give_way_to_defaults_are_pointed_at(write, call, params):
     path = write("m.py", HEAD + builder("make", "a + b", "a=7, b=0") + call)
     with pytest.warns(InputWarning, match="make takes its defaults"):
         assert cost_of(path, **params) == 7
+
+
+@pytest.mark.filterwarnings("ignore:.*first solve")
+@pytest.mark.parametrize(
+    "main",
+    [
+        f"m = make(7)\n{SOLVE}",
+        "make(n=7)",
+        "def main():\n    m = make(7)\n    m.pprint()\nmain()",
+        f"for n in (7, 8):\n    m = make(n)\n    {SOLVE}",
+        "import argparse\np = argparse.ArgumentParser()\np.add_argument('-n', default=7)\n"
+        + f"m = make(**vars(p.parse_args()))\n{SOLVE}",
+        f"class Study:\n    def run(self):\n        m = make(7)\n        {SOLVE}Study().run()",
+    ],
+)
+def test_the_values_that_a_main_block_passes_are_used(write, main):
+    text = HEAD + builder("make", "n", "n=1") + GUARD + indent(main, "    ")
+    assert cost_of(write("m.py", text)) == 7
+
+
+@pytest.mark.parametrize("needs", ["import sys; sys.argv[1]", "input()", "import no_such_plots"])
+def test_a_main_block_that_needs_what_it_is_not_given_is_left_out(write, needs):
+    text = HEAD + builder("make", 7) + GUARD + f"    {needs}\n    m = make()\n    {SOLVE}"
+    with pytest.warns(InputWarning, match=r"line 8: .*Error.*main block.*is left out"):
+        assert cost_of(write("m.py", text)) == 7
+
+
+def test_a_main_block_that_calls_nlpbench_ends_there(write):
+    main = "    from nlpbench import run\n    run(__file__, out='again')\n    open('on', 'w')"
+    path = write("m.py", HEAD + builder("make", 7) + GUARD + main)
+    assert cost_of(path) == 7
+    assert list(path.parent.iterdir()) == [path]
 
 
 def test_a_main_block_that_fails_can_be_left_out(write):

@@ -1,0 +1,185 @@
+"""Finding the data files that a user's code asks for, and noting which ones it reads.
+
+A path that leads nowhere from the file's folder is tried from where the user stands. On a cluster,
+an absolute path leads to the copy that was sent.
+"""
+
+import builtins
+import io
+import ntpath
+import os
+import shutil
+import sqlite3
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nlpbench.core.source import copy_of
+from nlpbench.errors import InputWarning
+from nlpbench.loaders.patches import patched
+
+# NumPy's readers are listed because they do not go through the `open` of the moment.
+_TAKE_A_PATH = {
+    "open": [(builtins, "open"), (io, "open")],
+    "read": [
+        *((os, name) for name in ("stat", "lstat", "listdir", "scandir", "chdir")),
+        *((np, name) for name in ("loadtxt", "genfromtxt", "fromfile")),
+        (sqlite3, "connect"),
+    ],
+    "write": [(os, "mkdir"), (np, "savetxt")],
+    "remove": [(os, "remove"), (os, "unlink"), (shutil, "rmtree")],
+}
+_SYSTEM_FOLDERS = ("/dev", "/etc", "/proc", "/sys", "/usr/lib", "/usr/share")
+
+_active: list["DataPaths | None"] = [None]
+
+
+class DataPaths:
+    def __init__(self, folder: Path, cwd: Path, copies: Path | None) -> None:
+        self._folder, self._cwd, self._copies = folder, cwd, copies
+        self._read: dict[Path, Path | None] = {}
+        """Each with where its name leads from the file's folder."""
+        self._written: set[Path] = set()
+        self.scratch: Path | None = None
+        """A folder whose files hide those of the same name beside the user's file."""
+
+    @contextmanager
+    def in_force(self) -> Iterator[None]:
+        _listen_for_opens()
+        # Unlike a function, a partial does not become a method of a class that stores it.
+        patches = [
+            (owner, name, partial(_redirected, getattr(owner, name), use))
+            for use, functions in _TAKE_A_PATH.items()
+            for owner, name in functions
+        ]
+        with patched(patches), _activated(self):
+            yield
+
+    def clear_scratch(self) -> None:
+        if self.scratch:
+            with unwatched():
+                shutil.rmtree(self.scratch, ignore_errors=True)
+
+    def files_read(self) -> tuple[set[Path], set[Path]]:
+        """The data in the folder or beside it, and the data from farther away."""
+        nearby = self._folder.parent if len(self._folder.parts) > 2 else self._folder
+        near, far = set(), set()
+        for path, from_folder in self._read.items():
+            if path in self._written or not self._is_data(path):
+                continue
+            is_near = path == from_folder and path.is_relative_to(nearby)
+            # Hidden files hold settings and secrets, which must not travel to a cluster.
+            steps = path.relative_to(nearby).parts[1:] if is_near else self._own_steps(path)
+            if not any(step.startswith(".") for step in steps):
+                (near if is_near else far).add(path)
+        return near, far
+
+    def _is_data(self, path: Path) -> bool:
+        foreign = [*_SYSTEM_FOLDERS, *filter(None, [self.scratch])]
+        return (
+            path.suffix not in (".py", ".pyc")
+            and is_users(path)
+            and not any(map(path.is_relative_to, foreign))
+            and path.is_file()
+        )
+
+    def _own_steps(self, path: Path) -> list[str]:
+        return [
+            step.name for step in (path, *path.parents) if not self._folder.is_relative_to(step)
+        ]
+
+    def note(self, name: str, writes: bool) -> None:
+        path = Path(os.path.normpath(Path.cwd() / name))
+        if writes:
+            self._written.add(path)
+        else:
+            self._read[path] = Path(os.path.normpath(self._folder / name))
+
+    def read_aside(self, name: str) -> str:
+        """A file that is no part of the problem, and so not of its fingerprint."""
+        with unwatched():
+            path = Path(self.find(name, writes=False)).resolve()
+            self._read.setdefault(path, None)
+            return path.read_text(errors="replace")
+
+    def find(self, name: str, writes: bool) -> str:
+        """Where the file is. One that is to be written goes where its folder is."""
+        places = [Path(name)]
+        if (relative := self._from_folder(name)) is not None:
+            places.append(Path(os.path.normpath(self._cwd / relative)))
+            is_ambiguous = relative == places[0] and all(map(Path.is_file, places))
+            if is_ambiguous and not writes and not Path.samefile(*places):
+                note = f"{relative} is read from {self._folder}, not from the current folder"
+                warnings.warn(note, InputWarning, stacklevel=1)
+            if self.scratch and not writes and (self.scratch / relative).is_file():
+                places.insert(0, self.scratch / relative)
+        if self._copies and (os.path.isabs(name) or ntpath.splitdrive(name)[0]):  # noqa: PTH117
+            places.insert(len(places) if writes else 0, copy_of(name, self._copies))
+        for place in places:
+            if os.access(place.parent if writes else place, os.F_OK):
+                return name if place == Path(name) else str(place.resolve())
+        if writes and self._copies and places[0].resolve().is_relative_to(self._copies):
+            places[0].parent.mkdir(parents=True)  # folders for output are not sent
+        return name
+
+    def _from_folder(self, name: str) -> Path | None:
+        """The path as seen from the file's folder. Scripts also spell it `abspath(name)`."""
+        path = Path(name)
+        if path.is_absolute():
+            return path.relative_to(self._folder) if path.is_relative_to(self._folder) else None
+        return path if name and Path.cwd() == self._folder else None
+
+
+def read_aside(name: str) -> str:
+    paths = _active[-1]
+    return paths.read_aside(name) if paths else Path(name).read_text(errors="replace")
+
+
+def _redirected(function: Callable[..., Any], use: str, *args: Any, **keywords: Any) -> Any:
+    paths = _active[-1]
+    if not paths or not args or not isinstance(args[0], str | Path) or keywords.get("dir_fd"):
+        return function(*args, **keywords)
+    name = str(args[0])
+    mode = (args[1] if args[1:] else keywords.get("mode", "r")) if use == "open" else ""
+    with unwatched():
+        found = paths.find(name, writes=use == "write" or bool(set(mode) & set("wax")))
+    if found == name:
+        return function(*args, **keywords)
+    # A script that clears its own output must not take a namesake of the user's for it.
+    return None if use == "remove" else function(found, *args[1:], **keywords)
+
+
+@contextmanager
+def _activated(paths: DataPaths | None) -> Iterator[None]:
+    _active.append(paths)
+    try:
+        yield
+    finally:
+        _active.pop()
+
+
+unwatched = partial(_activated, None)
+"""For nlpbench's own use of files, in the middle of the user's code."""
+
+
+@cache
+def _listen_for_opens() -> None:
+    def listen(event: str, arguments: tuple[Any, ...]) -> None:
+        if event in ("open", "sqlite3.connect") and (paths := _active[-1]):
+            writes = event == "open" and bool(arguments[2] & (os.O_WRONLY | os.O_RDWR))
+            if not isinstance(arguments[0], int):
+                paths.note(os.fsdecode(arguments[0]), writes)
+
+    sys.addaudithook(listen)
+
+
+def is_users(path: Path) -> bool:
+    """A virtual environment may well sit inside the user's folder."""
+    installed = "site-packages" in path.parts or "dist-packages" in path.parts
+    return not installed and not path.is_relative_to(Path(os.__file__).parent)

@@ -1,0 +1,220 @@
+"""Every way of solving is caught, and the solves before the chosen one really happen."""
+
+from textwrap import dedent, indent
+
+import pytest
+
+from nlpbench import InputError, UnsupportedError
+
+MODEL = """
+from pyomo.environ import *
+m = ConcreteModel()
+m.x = Var(initialize=0)
+m.p = Param(initialize=7, mutable=True)
+m.goal = Objective(expr=(m.x - 1)**2 + m.p - 1)
+"""
+APPSI = "from pyomo.contrib import appsi; s = appsi.solvers.Ipopt(); "
+CONTRIB = "from pyomo.contrib.solver.solvers.ipopt import Ipopt; "
+NEW_FACTORY = "from pyomo.contrib.solver.common.factory import SolverFactory; "
+IPOPT = "s = SolverFactory('ipopt'); "
+THEN_CHANGE = "\nm.p = 0"
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        IPOPT + "s.options['tol'] = 1e-3; s.solve(m)",
+        IPOPT + "s.options.tol = 1e-3; s.options.get('mu_init'); s.options.x; s.solve(m)",
+        IPOPT + "s.options = {'tol': 1e-3}; assert s.available(); s.solve(m, tee=True)",
+        IPOPT + "s.options.update(tol=1); s.solve(m, options={'tol': 1e-3})",
+        IPOPT + "s.set_options('tol=1e-3'); s.solve(m)",
+        IPOPT + "s.solve(m, options_string='tol=1e-3')",
+        IPOPT + "import numpy; s.options['OF_tol'] = numpy.float64(1e-3); s.solve(m)",
+        IPOPT + "open('ipopt.opt', 'w').write('# loose\\ntol 1e-3'); s.solve(m)",
+        "open('o', 'w').write('tol 1e-3');" + IPOPT + "s.options.option_file_name='o'; s.solve(m)",
+        "SolverFactory('ipopt', options={'tol': 1e-3}).solve(m)",
+        "SolverFactory('/opt/bin/ipopt', solver_io='nl').solve(m, options={'tol': 1e-3})",
+        "SolverFactory('asl', solver='ipopt').solve(m, options={'tol': 1e-3})",
+        "SolverFactory('ipopt_v2').solve(m, solver_options={'tol': 1e-3})",
+        "s = SolverFactory('cyipopt'); s.config.options['tol'] = 1e-3; s.solve(m)",
+        "s = SolverFactory('appsi_ipopt'); s.ipopt_options['tol'] = 1e-3; s.solve(m)",
+        APPSI + "assert s.available(); s.ipopt_options['tol'] = 1e-3; s.solve(m)",
+        CONTRIB + "s = Ipopt(); s.config.solver_options['tol'] = 1e-3; s.solve(m)",
+        CONTRIB + "Ipopt().solve(m, solver_options={'tol': 1e-3})",
+        NEW_FACTORY + IPOPT + "s.config.solver_options.tol = 1e-3; s.solve(m)",
+        "from pyomo.solvers.plugins.solvers.IPOPT import *; IPOPT(options={'tol': 1e-3}).solve(m)",
+        "SolverManagerFactory('serial').solve(m, solver='ipopt', options={'tol': 1e-3})",
+        IPOPT + "s.options.tol = 1e-3; SolverManagerFactory('serial').queue(m, opt=s)",
+    ],
+)
+def test_the_model_and_its_ipopt_options_are_taken_at_the_solve(write, load, solve):
+    loaded = load(write("m.py", MODEL + solve + THEN_CHANGE))
+    assert (loaded.at_zero, loaded.script_options) == (7, {"tol": 1e-3})
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        "SolverFactory('/ipopt/bonmin').solve(m, options={'tol': 1e-3})",
+        "s = SolverFactory('gurobi_persistent'); s.set_instance(m); s.options.a = 1; s.solve()",
+        "from pyomo.contrib import appsi; appsi.solvers.Highs().solve(m)",
+        "from pyomo.contrib.solver.solvers.highs import Highs; Highs().solve(m)",
+    ],
+)
+def test_the_options_of_other_solvers_are_not_ipopts(write, load, solve):
+    loaded = load(write("m.py", MODEL + solve + THEN_CHANGE))
+    assert (loaded.at_zero, loaded.script_options) == (7, {})
+
+
+def test_options_also_hold_for_a_model_that_is_built_with_parameters(write, load):
+    build = "def build(n=1):\n" + indent(MODEL.partition("import *")[2], "    ")
+    main = "if __name__ == '__main__': SolverFactory('ipopt').solve(build(), options={'tol': 1})"
+    text = f"from pyomo.environ import *\n{build}    m.p = n\n    return m\n{main}"
+    loaded = load(write("m.py", text), params={"n": 5})
+    assert (loaded.at_zero, loaded.script_options) == (5, {"tol": 1})
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        "SolverManagerFactory('neos').solve(m, opt='ipopt')",
+        "with SolverManagerFactory('neos') as n: n.solve(m, opt=SolverFactory('conopt'))",
+        "SolverManagerFactory('neos').solve_all('ipopt', [m])",
+        "n = SolverManagerFactory('neos'); n.wait_for(n.queue(m, solver='knitro'))",
+        "from pyomo.neos.plugins import kestrel_plugin as k\n"
+        "k.SolverManager_NEOS().solve(m, opt='ipopt')",
+    ],
+)
+@pytest.mark.parametrize("member", ["", "-1", "DECLARED"])
+def test_neos_is_never_reached(write, load, monkeypatch, solve, member):
+    reached = []
+    monkeypatch.setattr("pyomo.neos.kestrel.kestrelAMPL", lambda: reached.append("NEOS"))
+    if member == "DECLARED":  # its builder uses the real solvers, which may be missing
+        body = indent(f"try:\n{indent(solve, ' ')}\nexcept Exception: pass\nreturn m", " ")
+        solve = f"import nlpbench\ndef build():\n{body}\nDECLARED = nlpbench.Model('d', build)"
+    assert load(write("m.py", MODEL + solve), member).at_zero == 7
+    assert reached == []
+
+
+SQUARE = """
+from pyomo.environ import *
+m = ConcreteModel()
+m.x, m.y = Var(initialize=1), Var(initialize=1)
+m.root = Constraint(expr=m.x**2 == 49 * m.y)
+m.y.fix()
+SolverFactory('ipopt').solve(m)
+"""
+OPTIMIZE = "m.y.unfix()\nm.goal = Objective(expr=m.y + value(m.x))\n"
+
+
+def test_a_solve_without_an_objective_initializes_the_next(write, load):
+    loaded = load(write("m.py", SQUARE + OPTIMIZE + "SolverFactory('ipopt').solve(m)"))
+    assert loaded.at_zero == pytest.approx(7)
+    assert loaded.nlp.x_initial == pytest.approx([7, 1])
+
+
+def test_a_builder_may_initialize_the_model_that_it_returns(write, load):
+    head, _, body = (SQUARE + OPTIMIZE).partition("import *")
+    text = f"{head}import *\ndef build():{indent(body, ' ')} return m"
+    assert load(write("m.py", text)).at_zero == pytest.approx(7)
+
+
+def test_a_block_is_initialized_by_itself(write, load):
+    text = SQUARE.replace("m.root =", "m.b = Block(); m.b.root =").replace("solve(m)", "solve(m.b)")
+    loaded = load(write("m.py", text + OPTIMIZE + "SolverFactory('ipopt').solve(m)"))
+    assert loaded.at_zero == pytest.approx(7)
+
+
+@pytest.mark.parametrize("after", ["m.y.unfix()", "import no_such_plots"])
+@pytest.mark.parametrize("member", ["", "m"])
+def test_a_last_solve_without_an_objective_is_the_problem_as_it_was(write, load, after, member):
+    nlp = load(write("m.py", SQUARE + after), member).nlp
+    assert (nlp.variable_names, list(nlp.x_initial)) == (("x",), [1])
+
+
+def test_a_failure_after_the_initialization_is_no_reason_to_benchmark_that(write, load):
+    with pytest.raises(InputError, match="line 7: ZeroDivisionError"):
+        load(write("m.py", SQUARE + "1 / 0\n" + OPTIMIZE))
+
+
+LOOP = MODEL + "for p in (7, 8, 9):\n m.p = p\n SolverFactory('ipopt').solve(m, options={'tol': p})"
+
+
+@pytest.mark.parametrize(("member", "p"), [("", 7), ("1", 7), ("2", 8), ("-1", 9), ("-3", 7)])
+def test_a_solve_is_picked_by_its_number(write, load, member, p):
+    loaded = load(write("m.py", LOOP + THEN_CHANGE), member)
+    assert (loaded.at_zero, loaded.script_options) == (p, {"tol": p})
+    assert loaded.nlp.x_initial == pytest.approx([0 if p == 7 else 1], abs=1e-4)
+
+
+@pytest.mark.parametrize("member", ["0", "4", "-4"])
+def test_a_solve_that_is_not_there_is_refused_with_their_number(write, load, member):
+    with pytest.raises(InputError, match=f"m.py has no solve {member}: it makes 3"):
+        load(write("m.py", LOOP), member)
+
+
+def test_an_error_after_the_last_solve_is_told(write, load):
+    loaded = load(write("m.py", LOOP + "\n1 / 0"), "-1")
+    assert loaded.at_zero == 9
+    assert "ZeroDivisionError: division by zero; so solve 3 counts as its last" in loaded.notes[0]
+
+
+def test_an_earlier_solve_that_is_out_of_scope_is_named(write, load):
+    with pytest.raises(UnsupportedError, match=r"m.py: its solve 1 .*integer variables"):
+        load(write("m.py", LOOP.replace("Var(", "Var(within=Integers, ")), "2")
+
+
+LIMITED = """
+m.cap = Constraint(expr=m.x <= -2)
+m.dual = Suffix(direction=Suffix.IMPORT)
+"""
+ANSWERS = {
+    "legacy": """
+        r = SolverFactory('ipopt').solve(m, options={'linear_solver': 'ma57', 'print_level': 5})
+        assert_optimal_termination(r)
+        assert r.solver.status == SolverStatus.ok and r.Solver[0]['Time'] >= 0
+        r.write(); m.solutions.load_from(r); m.solutions.store_to(r); m.display()
+    """,
+    "loaded later": """
+        r = SolverFactory('ipopt').solve(m, load_solutions=False)
+        assert m.x.value == 0
+        m.solutions.load_from(r)
+    """,
+    "appsi": f"""
+        {APPSI}s.config.load_solution = False
+        r = s.solve(m)
+        assert r.termination_condition == appsi.base.TerminationCondition.optimal
+        assert m.x.value == 0 and round(r.best_feasible_objective) == 15
+        s.load_vars()
+    """,
+    "contrib": f"""
+        {CONTRIB}r = Ipopt().solve(m)
+        assert_optimal_termination(r)
+        assert round(r.solution_loader.get_duals()[m.cap]) == -6
+    """,
+}
+
+
+@pytest.mark.parametrize("solve", ANSWERS.values(), ids=ANSWERS)
+def test_an_earlier_solve_gives_back_values_duals_and_results(write, load, solve):
+    then = "m.p = 100 * value(m.x) + m.dual[m.cap]\nSolverFactory('ipopt').solve(m)"
+    loaded = load(write("m.py", MODEL + LIMITED + dedent(solve) + then), "2")
+    assert loaded.at_zero == pytest.approx(-206)
+
+
+def test_an_earlier_solve_that_fails_says_so_to_the_script(write, load):
+    script = """
+        m.never = Constraint(expr=m.x**2 <= -1)
+        r = SolverFactory('ipopt').solve(m)
+        m.p = 1 + (r.solver.termination_condition == TerminationCondition.infeasible)
+        SolverFactory('ipopt').solve(m)
+    """
+    assert load(write("m.py", MODEL + dedent(script)), "2").at_zero == 2
+
+
+def test_pyomo_has_its_own_solvers_back_afterwards(write, load):
+    import pyomo.environ as pyo
+
+    load(write("m.py", LOOP))
+    assert not pyo.SolverFactory("no_such_solver").available(exception_flag=False)
+    assert pyo.SolverManagerFactory("no_such_manager") is None

@@ -1,0 +1,152 @@
+"""Packages, data paths and plots, as a file's author has them."""
+
+import shutil
+import sys
+from dataclasses import replace
+
+import pyomo.environ as pyo
+import pytest
+
+from nlpbench import InputError
+from nlpbench.core.source import copy_of, object_source
+from nlpbench.loaders.models import open_model
+from nlpbench.supervisor.parcel import pack, unpack
+
+MODEL = """
+import pyomo.environ as pyo
+m = pyo.ConcreteModel()
+m.x = pyo.Var(initialize=0)
+m.goal = pyo.Objective(expr=m.x + float(n))
+"""
+
+
+@pytest.mark.parametrize("marker", ["__init__.py", "readme.txt"])
+@pytest.mark.parametrize(
+    ("file", "line"),
+    [
+        ("plant/m.py", "from .constants import n"),
+        ("plant/m.py", "from . import constants; n = constants.n"),
+        ("plant/m.py", "from plant.constants import n"),
+        ("plant/m.py", "from constants import n"),
+        ("plant/plant.py", "from plant.constants import n"),
+        ("plant/units/m.py", "from ..constants import n"),
+        ("plant/units/m.py", "import plant.constants; n = plant.constants.n"),
+    ],
+)
+def test_a_module_inside_a_package_loads(write, load, file, line, marker):
+    for folder in ("plant", "plant/units"):
+        write(f"{folder}/{marker}", "")
+    constants = write("plant/constants.py", "n = 7")
+    loaded = load(write(file, line + MODEL))
+    assert loaded.at_zero == 7
+    assert constants in loaded.needs | loaded.other_files
+    assert not {"plant", "plant.constants", "constants"} & sys.modules.keys()
+
+
+@pytest.mark.parametrize(
+    "imports",
+    ["from lib.tools import *", "import sys; sys.path.append('lib')\nfrom tools import *"],
+)
+def test_a_program_finds_its_helpers_from_where_the_user_stands(write, load, tmp_path, imports):
+    make = MODEL.replace("\n", "\n ")
+    write("lib/tools.py", f"def go(n):{make}pyo.SolverFactory('x').solve(m)")
+    path = write("scripts/m.py", imports + "\nif __name__ == '__main__': go(7)")
+    assert load(path, cwd=tmp_path).at_zero == 7
+
+
+READS = [
+    "n = open('data/n.txt').read()",
+    "n = Path('data/n.txt').resolve().read_text()",
+    "n = (Path.cwd() / 'data' / 'n.txt').read_text()",
+    "assert os.path.exists('data/n.txt'); n = np.loadtxt('data/n.txt')",
+    "import glob; [name] = glob.glob('data/*.txt'); n = open(name).read()",
+    "[name] = Path('data').glob('*.txt'); n = name.read_text()",
+    "n = int(open('data/n.txt').read()) * int(open('one.txt').read())",
+    "os.chdir('data'); n = open('n.txt').read()",
+    "n = open('../project/data/n.txt').read()",
+    "n = np.genfromtxt(FAR)",
+    "n = Path(FAR).read_text()",
+]
+
+
+@pytest.mark.parametrize("read", READS)
+def test_data_is_found_here_and_from_the_parcel_on_another_machine(write, load, tmp_path, read):
+    home, far = tmp_path / "home/project", write("home/mount/a/far.txt", "7")
+    write("home/project/data/n.txt", "7")
+    write("home/project/src/deep/one.txt", "1")
+    head = f"import os, numpy as np\nfrom pathlib import Path\nFAR = {str(far)!r}\n"
+    path = write("home/project/src/deep/m.py", head + read + MODEL)
+    here = load(path, cwd=home)
+    assert (here.at_zero, here.notes) == (7, [])
+
+    copies = tmp_path / "copies"
+    unpack(pack(here.needs | here.other_files), copies)
+    shutil.rmtree(tmp_path / "home")
+    assert load(copy_of(path, copies), cwd=copy_of(home, copies), copies=copies).at_zero == 7
+
+
+def test_the_data_of_a_builder_that_is_an_object_travels_too(write, tmp_path, monkeypatch):
+    def build():
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var()
+        with open("n.txt") as file:  # noqa: PTH123
+            m.goal = pyo.Objective(expr=m.x + float(file.read()))
+        return m
+
+    source = replace(object_source("build", build), cwd=write("home/n.txt", "7").parent)
+    monkeypatch.chdir(source.cwd)
+    with open_model(source, False) as opened:
+        opened.compile({})
+    unpack(pack(opened.other_files), tmp_path / "copies")
+    monkeypatch.chdir(tmp_path)
+    shutil.rmtree(source.cwd)
+    with open_model(replace(source, cwd=copy_of(source.cwd, tmp_path / "copies")), False) as opened:
+        assert opened.compile({}).cost([0]) == 7
+
+
+def test_a_hidden_file_is_not_sent_and_the_worker_says_so(write, load, tmp_path):
+    hidden = write("a/.settings/n.txt", "7")
+    path = write("b/c/m.py", f"n = open({str(hidden)!r}).read()" + MODEL)
+    assert load(path).other_files == set()
+    hidden.unlink()
+    with pytest.raises(InputError, match=r"n\.txt.*was not sent to the Dask worker"):
+        load(path, copies=tmp_path / "copies")
+
+
+def test_the_files_own_folder_comes_first_and_a_namesake_is_pointed_at(write, load, tmp_path):
+    write("n.txt", "1")
+    write("src/n.txt", "7")
+    loaded = load(write("src/m.py", "n = open('n.txt').read()" + MODEL), cwd=tmp_path)
+    assert loaded.at_zero == 7
+    assert "n.txt is read from" in loaded.notes[0]
+
+
+def test_a_script_that_clears_its_output_spares_the_users_namesakes(write, load, tmp_path):
+    kept = [write("results/runs.csv", "mine"), write("log.txt", "mine")]
+    clear = """
+import os, shutil
+if os.path.exists('results'): shutil.rmtree('results')
+if os.path.exists('log.txt'): os.remove('log.txt')
+open('log.txt', 'w').close()
+os.makedirs('results/figures', exist_ok=True)
+open('results/figures/a.txt', 'w').close()
+n = 7"""
+    assert load(write("src/m.py", clear + MODEL), cwd=tmp_path).at_zero == 7
+    assert [path.read_text() for path in kept] == ["mine", "mine"]
+
+
+def test_missing_data_is_explained_with_both_folders(write, load, tmp_path):
+    with pytest.raises(InputError, match=r"n\.txt.*relative paths start from .*src or "):
+        load(write("src/m.py", "open('n.txt')"), cwd=tmp_path)
+
+
+def test_no_window_opens_whatever_backend_the_file_chooses(write, load):
+    write("window.py", "raise SystemExit('a window was opened')")
+    plots = """
+import matplotlib
+matplotlib.use('module://window')
+import matplotlib.pyplot as plt
+plt.figure(); plt.show(block=True); plt.pause(1000); plt.waitforbuttonpress()
+n = 7"""
+    write("plots.py", plots)
+    assert load(write("m.py", "from plots import n" + MODEL)).at_zero == 7
