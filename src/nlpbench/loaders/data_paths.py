@@ -35,7 +35,7 @@ _TAKE_A_PATH = {
     "write": [(os, "mkdir"), (np, "savetxt")],
     "remove": [(os, "remove"), (os, "unlink"), (shutil, "rmtree")],
 }
-_SYSTEM_FOLDERS = ("/dev", "/etc", "/proc", "/sys", "/usr/lib", "/usr/share")
+_SYSTEM_FOLDERS = ("/etc", "/proc", "/sys", "/usr/lib", "/usr/share")
 
 _active: list["DataPaths | None"] = [None]
 
@@ -67,32 +67,21 @@ class DataPaths:
                 shutil.rmtree(self.scratch, ignore_errors=True)
 
     def files_read(self) -> tuple[set[Path], set[Path]]:
-        """The data in the folder or beside it, and the data from farther away."""
+        """The data in the folder or beside it, and the data from farther away.
+
+        Hidden files are left out: they hold settings and secrets, which must not reach a cluster.
+        """
         nearby = self._folder.parent if len(self._folder.parts) > 2 else self._folder
         near, far = set(), set()
-        for path, from_folder in self._read.items():
-            if path in self._written or not self._is_data(path):
-                continue
-            is_near = path == from_folder and path.is_relative_to(nearby)
-            # Hidden files hold settings and secrets, which must not travel to a cluster.
-            steps = path.relative_to(nearby).parts[1:] if is_near else self._own_steps(path)
-            if not any(step.startswith(".") for step in steps):
-                (near if is_near else far).add(path)
+        for path in filter(_is_data, self._read.keys() - self._written):
+            if path == self._read[path] and path.is_relative_to(nearby):
+                if not any(step.startswith(".") for step in path.relative_to(nearby).parts[1:]):
+                    near.add(path)
+            elif not any(map(path.is_relative_to, _SYSTEM_FOLDERS)):
+                steps = (s for s in (path, *path.parents) if not self._folder.is_relative_to(s))
+                if not any(step.name.startswith(".") for step in steps):
+                    far.add(path)
         return near, far
-
-    def _is_data(self, path: Path) -> bool:
-        foreign = [*_SYSTEM_FOLDERS, *filter(None, [self.scratch])]
-        return (
-            path.suffix not in (".py", ".pyc")
-            and is_users(path)
-            and not any(map(path.is_relative_to, foreign))
-            and path.is_file()
-        )
-
-    def _own_steps(self, path: Path) -> list[str]:
-        return [
-            step.name for step in (path, *path.parents) if not self._folder.is_relative_to(step)
-        ]
 
     def note(self, name: str, writes: bool) -> None:
         path = Path(os.path.normpath(Path.cwd() / name))
@@ -113,7 +102,7 @@ class DataPaths:
         places = [Path(name)]
         if (relative := self._from_folder(name)) is not None:
             places.append(Path(os.path.normpath(self._cwd / relative)))
-            is_ambiguous = relative == places[0] and all(map(Path.is_file, places))
+            is_ambiguous = relative == places[0] and all(map(os.path.isfile, places))
             if is_ambiguous and not writes and not Path.samefile(*places):
                 note = f"{relative} is read from {self._folder}, not from the current folder"
                 warnings.warn(note, InputWarning, stacklevel=1)
@@ -177,6 +166,10 @@ def _listen_for_opens() -> None:
                 paths.note(os.fsdecode(arguments[0]), writes)
 
     sys.addaudithook(listen)
+
+
+def _is_data(path: Path) -> bool:
+    return path.suffix not in (".py", ".pyc") and is_users(path) and path.is_file()
 
 
 def is_users(path: Path) -> bool:

@@ -24,6 +24,8 @@ from nlpbench.loaders.python_file import as_model, model_in_file, pyomo_model_in
 from nlpbench.loaders.stand_ins import managers_kept_local
 from nlpbench.loaders.user_code import UserFile, as_script
 
+_NEOS = r"""(?i)['".]neos['".]"""
+
 
 @dataclass(frozen=True)
 class OpenModel:
@@ -83,7 +85,7 @@ def open_model(source: Source, has_params: bool) -> Iterator[OpenModel]:
     if source.kind == "file" and source.is_users_code:
         file = UserFile(source)
         options: dict[str, object] = {}
-        with file.surroundings(), managers_kept_local():
+        with file.surroundings(), managers_kept_local(file.mentions(_NEOS, with_helpers=True)):
             model = model_in_file(file, source, has_params, options)
             yield OpenModel(source, model, file.needs, file.other_files, options)
         return

@@ -64,7 +64,8 @@ class _Answer:
             "ipopt_zL_out": [(v, z) for v, z in costs if v.has_lb() and not _at_upper(v)],
             "ipopt_zU_out": [(v, z) for v, z in costs if _at_upper(v)],
         }.items():
-            if hasattr(suffix := getattr(self.model, name, None), "import_enabled"):
+            suffix: Any = getattr(self.model, name, None)
+            if hasattr(suffix, "import_enabled"):
                 suffix.update(entries)
 
     get_vars, load_solution = get_primals, load_vars

@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NoReturn
 
@@ -125,5 +126,7 @@ def _may_run_on() -> bool:
 
 def _copy(model: Any) -> Any:
     """A block is copied with its whole model, since it may use variables from outside itself."""
-    whole = model.model() if hasattr(model, "parent_block") else model
-    return model.clone() if whole is model else whole.clone().find_component(model)
+    with suppress(Exception):  # not every model can be cloned, and few are changed on the way out
+        whole = model.model() if hasattr(model, "parent_block") else model
+        return model.clone() if whole is model else whole.clone().find_component(model)
+    return model

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing.process import BaseProcess
 from typing import Any, Literal
 
 import pyomo.environ as pyo
@@ -208,7 +209,7 @@ class _LocalManager(SolverManager_Serial):  # type: ignore[misc]
         return super()._perform_queue(handle, *args, **{"opt": "unnamed", **given})
 
 
-def managers_kept_local() -> AbstractContextManager[None]:
+def managers_kept_local(uses_neos: bool = False) -> AbstractContextManager[None]:
     """Within this, every solver manager, NEOS included, only calls a solver on this machine."""
 
     def make(factory: object, *args: Any, real: Any = Factory.__call__, **given: Any) -> Any:
@@ -219,6 +220,11 @@ def managers_kept_local() -> AbstractContextManager[None]:
         manager.__class__ = _LocalManager
         manager.clear()
 
-    return patched(
-        [(Factory, "__call__", make), (AsynchronousSolverManager, "__init__", become_local)]
-    )
+    def refuse(_process: object) -> None:
+        raise RuntimeError("a file that uses NEOS may start no process, which could send its model")
+
+    patches: list[Patch] = [
+        (Factory, "__call__", make),
+        (AsynchronousSolverManager, "__init__", become_local),
+    ]
+    return patched([*patches, (BaseProcess, "start", refuse)] if uses_neos else patches)

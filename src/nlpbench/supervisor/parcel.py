@@ -32,8 +32,7 @@ def unpack(parcel: bytes, root: Path) -> None:
 
 def portable(batch: Batch) -> Batch:
     """The batch with paths that any system can unpickle. `relocated` makes it usable again."""
-    source = replace(batch.problem.source, cwd=batch.problem.source.cwd or Path.cwd())
-    batch = replace(batch, problem=replace(batch.problem, source=source))
+    batch = replace(batch, problem=_with_cwd(batch.problem), solver=_with_cwd(batch.solver))
     sendable: Batch = _with_paths(batch, lambda path: PurePosixPath(path.as_posix()))
     return sendable
 
@@ -43,6 +42,10 @@ def relocated(batch: Batch, root: Path) -> Batch:
     moved = replace(batch, problem=_moved(batch.problem, root), solver=_moved(batch.solver, root))
     usable: Batch = _with_paths(moved, Path)
     return usable
+
+
+def _with_cwd(item: Item) -> Item:
+    return replace(item, source=replace(item.source, cwd=item.source.cwd or Path.cwd()))
 
 
 def _moved(item: Item, root: Path) -> Item:

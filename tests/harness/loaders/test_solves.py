@@ -96,6 +96,23 @@ def test_neos_is_never_reached(write, load, monkeypatch, solve, member):
     assert reached == []
 
 
+@pytest.mark.parametrize(
+    ("name", "cause"), [("neos", "may start no process"), ("serial", "another thread or process")]
+)
+def test_solves_in_other_processes_neither_hang_nor_escape(write, load, monkeypatch, name, cause):
+    monkeypatch.setattr("pyomo.neos.kestrel.kestrelAMPL", None)
+    script = f"""
+        def go(_): SolverManagerFactory({name!r}).solve(m, opt='ipopt')
+        if __name__ == '__main__':
+            import concurrent.futures as futures, multiprocessing
+            pool = {"multiprocessing.Pool" if name == "neos" else "futures.ThreadPoolExecutor"}(1)
+            list(pool.map(go, [1]))
+    """
+    loaded = load(write("m.py", MODEL + dedent(script)))
+    assert loaded.at_zero == 7
+    assert cause in loaded.notes[0]
+
+
 SQUARE = """
 from pyomo.environ import *
 m = ConcreteModel()
