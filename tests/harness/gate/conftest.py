@@ -6,7 +6,7 @@ from nlpbench import check
 from nlpbench.files.output import write_csv
 from nlpbench.results.folder import load_results, planned_rows
 from nlpbench.results.manifest import Manifest, write_manifest
-from nlpbench.results.rows import Run
+from nlpbench.results.rows import POINT_COLUMNS, Run, read_points
 
 
 @pytest.fixture
@@ -88,7 +88,14 @@ def only(write_folder):
             for run in planned_rows(results.folder, whole)
             if run.solver == solver and run.problem in names
         ]
-        return write_folder(whole.model_copy(update={"problems": kept, "solvers": solvers}), runs)
+        made = write_folder(whole.model_copy(update={"problems": kept, "solvers": solvers}), runs)
+        points = [
+            (renamed or problem, "solver", start, variable, value)
+            for (problem, label, start), variable, value in read_points(results.folder)
+            if label == solver and problem in names
+        ]
+        write_csv(made.folder / "best_points.csv", POINT_COLUMNS, points)
+        return made
 
     return part
 

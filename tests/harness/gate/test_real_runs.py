@@ -157,6 +157,36 @@ def test_a_model_that_moves_its_analytic_reference_fails(tmp_path, only, against
     assert against(shorter, longer).passed
 
 
+WELLS = """
+import math
+import pyomo.environ as pyo
+
+m = pyo.ConcreteModel()
+m.{} = pyo.Var(bounds=(0, 1), initialize=0.95)
+m.{} = pyo.Var(bounds=(0, 1), initialize=0.95)
+waves = -pyo.cos(8 * math.pi * m.x) - pyo.cos(8 * math.pi * m.y)
+m.f = pyo.Objective(expr=waves + (m.x - 0.1) ** 2 + 3 * (m.y - 0.7) ** 2)
+"""
+
+
+def test_neither_exactness_nor_the_order_of_variables_counts_as_worse(
+    run, write, field, only, against, found
+):
+    orders = [write(f"{order}.py", WELLS.format(*order)) for order in ("xy", "yx")]
+    leak = "bound_beaten_by_leak"
+    results = run(field / f"{leak}.py", *orders, solvers=["ipopt", "ipopt-thorough"], starts=4)
+
+    loose, exact = results.comparison.query("problem == @leak").to_dict("records")
+    assert (exact["reference"], exact["hits"]) == (pytest.approx(0, abs=1e-6), 4)
+    assert "beats the reference only by violating a limit by 1e-08" in loose["conflict"]
+    assert against(*(only(results, row["solver"], [leak]) for row in (loose, exact))).passed
+
+    one, other = (only(results, "ipopt", [order], "same") for order in ("xy", "yx"))
+    outcomes = against(one, other), against(other, one)
+    assert all(outcomes)
+    assert any("best objective" in found(outcome, "note") for outcome in outcomes)
+
+
 def test_a_run_that_was_killed_fails(variants, only, baseline, tmp_path):
     nlpbench.check(only(variants, "ipopt", ["hs071"]), baseline, update=True)
     out = tmp_path / "killed"
