@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
-import casadi
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from nlpbench.compiler.cross_check import cross_check
-from nlpbench.compiler.translate import Term, Translator, constant_terms
+from nlpbench.compiler.graph import ONE, GraphBuilder, Operand
+from nlpbench.compiler.names import names_of
+from nlpbench.compiler.routes import rows_of
+from nlpbench.compiler.translate import is_written_constant, translate
+from nlpbench.core.functions import Functions
 from nlpbench.core.nlp import Nlp, Vector
-from nlpbench.core.symbolic import Symbolic
 from nlpbench.errors import InputError, UnsupportedError
 
 # IPOPT and AMPL users write such numbers for "no bound".
@@ -44,43 +47,47 @@ def _compile(model: pyo.ConcreteModel, keep_unused: bool) -> Nlp:
     _refuse_out_of_scope(model)
     objective = _only_objective(model)
     maximizes = objective is not None and objective.sense == pyo.maximize
-    translate = Translator()
+    builder = GraphBuilder()
     goal = 0.0 if objective is None else objective.expr
-    f = casadi.SX(_translated(translate, goal, objective))
+    node, weight = _added(builder, goal, objective)
+    cost = builder.node_for((node, -weight if maximizes else weight))
 
-    constraints, bodies, terms, limits = [], [], [], []
+    constraints, bodies, rows, limits = [], [], [], []
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         lower, body, upper = _bounded(constraint)
-        term = _translated(translate, body, constraint)
+        node, weight = _added(builder, body, constraint)
         # A constant row that holds would only make the Jacobian singular.
-        if not (isinstance(term, float) and lower <= term <= upper):
+        if not (node == ONE and lower <= weight <= upper and is_written_constant(body)):
             constraints.append(constraint)
             bodies.append(body)
-            terms.append(term)
+            rows.append(builder.node_for((node, weight)))
             limits.append((lower, upper))
 
-    variables = _variables(model, translate, keep_unused)
-    x_lower, x_upper = _limit_vectors(_limits(v, v.lb, v.ub) for v in variables)
+    variables = _variables(model, builder, keep_unused)
+    x_lower, x_upper = _limit_vectors(_limits(v, *v.bounds) for v in variables)
     g_lower, g_upper = _limit_vectors(limits)
+    g_constant = _read_only(np.array([builder.constant_term(row) for row in rows], dtype=float))
     nlp = Nlp(
         sense="max" if maximizes else "min",
-        variable_names=tuple(variable.name for variable in variables),
-        constraint_names=tuple(constraint.name for constraint in constraints),
+        variable_names=names_of(variables),
+        constraint_names=names_of(constraints),
         x_initial=_initial_point(variables, x_lower, x_upper),
         x_lower=x_lower,
         x_upper=x_upper,
         g_lower=g_lower,
         g_upper=g_upper,
-        g_constant=_read_only(np.array(constant_terms(terms), dtype=float)),
-        symbolic=Symbolic(
-            x=_column(translate.symbols[id(variable)][1] for variable in variables),
-            f=-f if maximizes else f,
-            g=_column(terms),
+        g_constant=g_constant,
+        functions=Functions(
+            *rows_of(builder.graph(variables), cost, np.array(rows, dtype=np.int64)),
+            g_constant=g_constant,
+            constraints_are_linear=all(map(builder.is_linear, rows)),
+            translate=partial(translate, variables, goal, bodies, maximizes=maximizes),
         ),
         pyomo_model=model,
         pyomo_variables=tuple(variables),
         pyomo_constraints=tuple(constraints),
     )
+    del builder  # to free its memory before the check takes as much
     cross_check(nlp, goal, bodies)
     return nlp
 
@@ -100,9 +107,9 @@ def _only_objective(model: pyo.ConcreteModel) -> Any:
     return objectives[0] if objectives else None
 
 
-def _translated(translate: Translator, expression: Any, owner: Any) -> Term:
+def _added(builder: GraphBuilder, expression: Any, owner: Any) -> Operand:
     try:
-        return translate(expression)
+        return builder.add(expression)
     except InputError as error:
         raise type(error)(f"{error} (in {owner.name})") from None
 
@@ -129,12 +136,12 @@ def _limit_vectors(limits: Iterable[tuple[float, float]]) -> tuple[Vector, Vecto
     return _read_only(pairs[:, 0].copy()), _read_only(pairs[:, 1].copy())
 
 
-def _variables(model: pyo.ConcreteModel, translate: Translator, keep_unused: bool) -> list[Any]:
+def _variables(model: pyo.ConcreteModel, builder: GraphBuilder, keep_unused: bool) -> list[Any]:
     declared = {id(variable): variable for variable in model.component_data_objects(pyo.Var)}
     if keep_unused:
         for variable in declared.values():
-            translate(variable)
-    used = {key: variable for key, (variable, _) in translate.symbols.items()}
+            builder.add(variable)
+    used = builder.variables
     if not used:
         raise InputError("the model has no free variable in an active objective or constraint")
     return [variable for key, variable in (declared | used).items() if key in used]
@@ -149,8 +156,3 @@ def _read_only(array: Vector) -> Vector:
     """A solver that wrote to the bounds would change what the referee holds it to."""
     array.flags.writeable = False
     return array
-
-
-def _column(terms: Iterable[Term]) -> casadi.SX:
-    entries = [casadi.SX(term) if isinstance(term, float) else term for term in terms]
-    return casadi.vcat(entries) if entries else casadi.SX(0, 1)

@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 import numpy as np
+from pyomo.core.expr import Expr_ifExpression
 from pyomo.environ import value
 
 from nlpbench.compiler.fold import Folder
@@ -61,17 +62,25 @@ def _rounding_noise(nlp: Nlp, x: Vector, values: Vector) -> Vector:
 def _pyomo_values(nlp: Nlp, expressions: list[Any], x: Vector) -> Vector:
     """Evaluate with each node's own operation. `value` would redo every shared subexpression."""
     at = dict(zip(map(id, nlp.pyomo_variables), x.tolist(), strict=True))
-    evaluate: Folder[Any] = Folder(
-        lambda node: at[id(node)] if id(node) in at else value(node), _apply
-    )
+
+    def leaf(node: Any) -> Any:
+        if node.__class__ is float or node.__class__ is int:
+            return node
+        return at[id(node)] if id(node) in at else value(node)
+
+    def monomial(node: Any) -> Any:
+        factor, variable = node.args
+        return (factor if factor.__class__ is float else evaluate(factor)) * leaf(variable)
+
+    evaluate: Folder[Any] = Folder(leaf, _apply, monomial)
     with np.errstate(all="ignore"):
         return np.array([evaluate(expression) for expression in expressions], dtype=float)
 
 
 def _apply(node: Any, arguments: list[Any]) -> Any:
-    needed = arguments[:1] if node.__class__.__name__.endswith("Expr_ifExpression") else arguments
-    if any(argument != argument for argument in needed):
-        return math.nan
+    for argument in arguments[:1] if isinstance(node, Expr_ifExpression) else arguments:
+        if argument != argument:
+            return math.nan
     try:
         result = node._apply_operation(arguments)
     except (ArithmeticError, ValueError):

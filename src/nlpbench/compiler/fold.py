@@ -1,41 +1,57 @@
 """Walking Pyomo expressions bottom-up, each shared subexpression once, to any depth."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
 from pyomo.common.numeric_types import native_types
-from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
+from pyomo.core.expr import MonomialTermExpression
 
 Value = TypeVar("Value")
 
 
 class Folder(Generic[Value]):
-    """Reduces expressions with `leaf(node)` and `combine(node, values of its arguments)`."""
+    """Reduces expressions with `leaf(node)` and `combine(node, values of its arguments)`.
+
+    Most nodes of a large model are a number times a variable. `monomial(node)` takes those whole.
+    """
 
     def __init__(
-        self, leaf: Callable[[Any], Value], combine: Callable[[Any, list[Value]], Value]
+        self,
+        leaf: Callable[[Any], Value],
+        combine: Callable[[Any, list[Value]], Value],
+        monomial: Callable[[Any], Value] | None = None,
     ) -> None:
         self._leaf = leaf
         self._combine = combine
-        # The node is kept beside its value so that its id cannot be reused.
-        self._known: dict[int, tuple[Any, Value]] = {}
-        self._visitor = StreamBasedExpressionVisitor(
-            initializeWalker=lambda root: self._before_child(None, root, 0),
-            beforeChild=self._before_child,
-            exitNode=self._exit_node,
-        )
+        # By type: the function that takes such a node whole, or None if its arguments come first.
+        self._takers: dict[type, Callable[[Any], Value] | None] = {MonomialTermExpression: monomial}
+        self._known: dict[int, Value] = {}
+        self._roots: list[Any] = []  # kept, so that no node's id can be reused
 
     def __call__(self, expression: Any) -> Value:
-        value: Value = self._visitor.walk_expression(expression)
-        return value
-
-    def _before_child(self, _parent: Any, node: Any, _index: int) -> tuple[bool, Value | None]:
-        if node.__class__ in native_types or not node.is_expression_type():
-            return False, self._leaf(node)
-        known = self._known.get(id(node))
-        return (True, None) if known is None else (False, known[1])
-
-    def _exit_node(self, node: Any, arguments: list[Value]) -> Value:
-        value = self._combine(node, arguments)
-        self._known[id(node)] = node, value
-        return value
+        takers, known, combine = self._takers, self._known, self._combine
+        self._roots.append(expression)
+        stack: list[tuple[Any, Iterator[Any], list[Value]]] = []
+        values: list[Value] = []
+        node, pending = None, iter((expression,))
+        while True:
+            for child in pending:
+                try:
+                    take = takers[child.__class__]
+                except KeyError:
+                    is_leaf = child.__class__ in native_types or not child.is_expression_type()
+                    take = takers[child.__class__] = self._leaf if is_leaf else None
+                if take is not None:
+                    values.append(take(child))
+                elif id(child) in known:
+                    values.append(known[id(child)])
+                else:
+                    stack.append((node, pending, values))
+                    node, pending, values = child, iter(child.args), []
+                    break
+            else:
+                if not stack:
+                    return values[0]
+                value = known[id(node)] = combine(node, values)
+                node, pending, values = stack.pop()
+                values.append(value)

@@ -2,16 +2,34 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import casadi
 import numpy as np
+from casadi import MX, SX
 from numpy.typing import NDArray
 
 from nlpbench.core.symbolic import Symbolic
+
+Expression: TypeAlias = SX | MX
+
+
+class Rows(Protocol):
+    """A vector of expressions in `x`, and their derivatives. The compiler provides these."""
+
+    values: Expression
+
+    def gradient(self, weights: Any) -> Expression:
+        """The dense gradient of the weighted sum of the rows."""
+
+    def jacobian(self) -> Expression: ...
+
+    def hessian(self, weights: Any) -> Expression:
+        """The upper triangle of the Hessian of the weighted sum of the rows."""
 
 
 @dataclass
@@ -27,53 +45,125 @@ class Meter:
 
 
 class Functions:
-    def __init__(self, symbolic: Symbolic, g_constant: NDArray[np.float64]) -> None:
-        self._g_constant = g_constant
+    def __init__(
+        self,
+        x: Expression,
+        cost: Rows,
+        constraints: Rows,
+        *,
+        g_constant: NDArray[np.float64],
+        constraints_are_linear: bool,
+        translate: Callable[[], Symbolic],
+    ) -> None:
         self.meter = Meter()
-        self._symbolic = symbolic
-        self._derivatives: dict[str, casadi.Function] = {}
+        self.constraints_are_linear = constraints_are_linear
+        self._x, self._cost, self._constraints = x, cost, constraints
+        self._g_constant = g_constant
+        self._translate = translate
+
+    @cached_property
+    def symbolic(self) -> Symbolic:
+        return self._translate()
 
     @cached_property
     def values(self) -> casadi.Function:
         """From `x` to the cost `f` and the constraints `g`."""
-        return self._symbolic.function(f=self._symbolic.f, g=self._symbolic.g)
+        return self._of_x(f=self._cost.values, g=self._constraints.values)
 
     @property
     def gradient(self) -> casadi.Function:
         """From `x` to the dense `gradient` of the cost."""
-        symbolic = self._symbolic
-        return self._derivative("gradient", lambda: symbolic.function(gradient=symbolic.gradient))
+        self.meter.fetched.add("gradient")
+        return self._gradient
 
     @property
     def jacobian(self) -> casadi.Function:
         """From `x` to the sparse `jacobian` of the constraints."""
-        symbolic = self._symbolic
-        return self._derivative("jacobian", lambda: symbolic.function(jacobian=symbolic.jacobian))
+        self.meter.fetched.add("jacobian")
+        return self._jacobian
 
     @property
     def hessian(self) -> casadi.Function:
         """The upper triangle of the Lagrangian's Hessian, with the signature of `hess_lag`."""
-        return self._derivative("hessian", lambda: self._symbolic.hessian)
-
-    @property
-    def constraints_are_linear(self) -> bool:
-        return bool(casadi.is_linear(self._symbolic.g, self._symbolic.x))
+        self.meter.fetched.add("hessian")
+        return self._hessian
 
     def nlpsol(self, plugin: str, options: dict[str, Any], *, hessian: bool) -> casadi.Function:
         """One of CasADi's solvers for this problem. Without `hessian`, none is built.
 
         Its constraints are `g - g_constant`, so take `g_constant` from their limits too.
         """
-        symbolic = self._symbolic
-        # Uno has no hess_lag option, but every plug-in takes its functions from the cache.
-        cache = {"nlp_hess_l": self.hessian} if hessian else {}
-        problem = {"x": symbolic.x, "f": symbolic.f, "g": symbolic.g - self._g_constant}
-        return casadi.nlpsol(plugin, plugin, problem, {**options, "cache": cache})
+        f, g = self._cost.values, self._constraints.values
+        if self._g_constant.any():
+            g = g - casadi.DM(self._g_constant.tolist())
+        self.meter.fetched.update(("gradient", "jacobian"))
+        gradient, jacobian = self._gradient_in_x, self._jacobian_in_x
+        # A plug-in takes its functions from the cache, by name, and derives any that are missing.
+        functions = [self.hessian] if hessian else []
+        if plugin == "uno":
+            functions += [
+                self._for_solver("nlp_grad_f", grad_f_x=gradient),
+                self._for_solver("nlp_jac_g", jac_g_x=jacobian),
+                self._lagrangian_gradient(),
+            ]
+        elif plugin in ("ipopt", "bonmin"):
+            functions += [
+                self._for_solver("nlp_grad_f", f=f, grad_f_x=gradient),
+                self._for_solver("nlp_jac_g", g=g, jac_g_x=jacobian),
+            ]
+        cache = {function.name(): function for function in functions}
+        own = {"cache": cache, "no_nlp_grad": True, "calc_lam_p": False}
+        return casadi.nlpsol(plugin, plugin, {"x": self._x, "f": f, "g": g}, {**options, **own})
 
-    def _derivative(self, name: str, build: Callable[[], casadi.Function]) -> casadi.Function:
-        self.meter.fetched.add(name)
-        if name not in self._derivatives:
-            began = time.perf_counter()
-            self._derivatives[name] = build()
-            self.meter.build_seconds[name] = time.perf_counter() - began
-        return self._derivatives[name]
+    @cached_property
+    def _gradient_in_x(self) -> Expression:
+        with self._timed("gradient"):
+            return self._cost.gradient(1.0)
+
+    @cached_property
+    def _jacobian_in_x(self) -> Expression:
+        with self._timed("jacobian"):
+            return self._constraints.jacobian()
+
+    @cached_property
+    def _gradient(self) -> casadi.Function:
+        return self._of_x(gradient=self._gradient_in_x)
+
+    @cached_property
+    def _jacobian(self) -> casadi.Function:
+        return self._of_x(jacobian=self._jacobian_in_x)
+
+    @cached_property
+    def _hessian(self) -> casadi.Function:
+        with self._timed("hessian"):
+            weights = self._weights()
+            hessian = self._cost.hessian(weights["lam_f"])
+            if not self.constraints_are_linear:
+                hessian += self._constraints.hessian(weights["lam_g"])
+            return self._for_solver("nlp_hess_l", weights, triu_hess_gamma_x_x=hessian)
+
+    def _lagrangian_gradient(self) -> casadi.Function:
+        """Uno differentiates this for its products of the Hessian and a vector."""
+        weights = self._weights()
+        of_cost = self._cost.gradient(weights["lam_f"])
+        gradient = of_cost + self._constraints.gradient(weights["lam_g"])
+        return self._for_solver("nlp_grad_l", weights, grad_gamma_x=gradient)
+
+    def _weights(self) -> dict[str, Expression]:
+        symbol = type(self._x).sym
+        return {"lam_f": symbol("lam_f"), "lam_g": symbol("lam_g", self._g_constant.size)}
+
+    def _of_x(self, **outputs: Expression) -> casadi.Function:
+        return casadi.Function("nlp", [self._x], [*outputs.values()], ["x"], [*outputs])
+
+    def _for_solver(
+        self, name: str, weights: dict[str, Expression] | None = None, **outputs: Expression
+    ) -> casadi.Function:
+        inputs = {"x": self._x, "p": type(self._x).sym("p", 0), **(weights or {})}
+        return casadi.Function(name, [*inputs.values()], [*outputs.values()], [*inputs], [*outputs])
+
+    @contextmanager
+    def _timed(self, name: str) -> Iterator[None]:
+        began = time.perf_counter()
+        yield
+        self.meter.build_seconds[name] = time.perf_counter() - began

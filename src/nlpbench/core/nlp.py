@@ -40,7 +40,7 @@ class Nlp:
     g_upper: Vector
     g_constant: Vector
     """The constant term of each constraint's body, which could as well be part of its limits."""
-    symbolic: Symbolic
+    functions: Functions
     pyomo_model: ConcreteModel
     """Shared by all solvers, so leave it as it is."""
     pyomo_variables: tuple[Any, ...]
@@ -68,9 +68,10 @@ class Nlp:
             kind = "bounded" if has_bounds else "unconstrained"
         return Size(self.x_lower.size, self.g_lower.size, kind)
 
-    @cached_property
-    def functions(self) -> Functions:
-        return Functions(self.symbolic, self.g_constant)
+    @property
+    def symbolic(self) -> Symbolic:
+        """The problem as scalar CasADi expressions. They are built on first use."""
+        return self.functions.symbolic
 
     def cost(self, x: ArrayLike) -> float:
         self.functions.meter.calls["objective"] += 1

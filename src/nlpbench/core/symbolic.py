@@ -36,7 +36,7 @@ class Symbolic:
         cost_weight = casadi.SX.sym("lam_f")
         multipliers = casadi.SX.sym("lam_g", self.g.numel())
         gradient = casadi.gradient(cost_weight * self.f + casadi.dot(multipliers, self.g), self.x)
-        symmetric = _colouring_pays(casadi.jacobian_sparsity(gradient, self.x))
+        symmetric = colouring_pays(casadi.jacobian_sparsity(gradient, self.x))
         hessian = casadi.jacobian(casadi.densify(gradient), self.x, {"symmetric": symmetric})
         return casadi.Function(
             "nlp_hess_l",
@@ -47,7 +47,7 @@ class Symbolic:
         )
 
 
-def _colouring_pays(pattern: casadi.Sparsity) -> bool:
+def colouring_pays(pattern: casadi.Sparsity) -> bool:
     """Whether to exploit symmetry in building a Hessian with this pattern.
 
     Symmetric (star) colouring visits every path of three edges, which takes minutes for a dense

@@ -1,6 +1,5 @@
 import math
 
-import casadi
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -8,8 +7,8 @@ from pyomo import dae, gdp, mpec
 from pyomo.core.expr import MaxExpression, MinExpression
 
 from nlpbench import InputError, UnsupportedError
+from nlpbench.compiler import operations
 from nlpbench.compiler.compile import compile_model
-from nlpbench.nlp import translation
 
 UNARY = "log log10 exp sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh ceil floor"
 
@@ -201,6 +200,6 @@ def test_a_parameter_without_a_value_is_named():
 
 
 def test_a_wrong_translation_is_caught_even_where_the_start_hides_it(monkeypatch):
-    monkeypatch.setitem(translation._UNARY_OPERATIONS, "sin", casadi.OP_TAN)
+    monkeypatch.setitem(operations.RULES, "sin", operations.RULES["tan"])
     with pytest.raises(UnsupportedError, match="where Pyomo evaluates it to"):
         compile_model(model_of(lambda x, y: pyo.sin(x), x=0))

@@ -1,0 +1,229 @@
+"""A model's expressions as one graph, held in arrays.
+
+A node is a variable, or an operation on operands. An operand is a weight times an earlier node,
+and node 0 is the number 1, so constants and coefficients need no nodes of their own.
+
+Values are rounded as in Pyomo: no sum is reordered and no product multiplied out. But whatever no
+variable can change becomes a constant, such as `0 * log(x)` or `x - x`, and so has no derivative
+that could be infinite.
+"""
+
+import math
+import random
+from array import array
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter, mul
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlpbench.compiler.fold import Folder
+from nlpbench.compiler.operations import RULES, is_free_variable, number_in, operation_of
+
+Indices = NDArray[np.int64]
+Operand = tuple[int, float]
+"""A node and its weight."""
+ONE = 0
+
+
+class Kind(NamedTuple):
+    operation: str
+    constants: tuple[bool, ...] = ()
+    """Which operands are constants. Empty for a sum, which has any number of operands."""
+
+
+SUM = Kind("sum")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Graph:
+    kinds: list[Kind]
+    kind: Indices
+    """Each node's place in `kinds`."""
+    depth: Indices
+    """0 for the number 1 and the variables, and otherwise one more than that of any operand."""
+    first: Indices
+    """Node i has the operands from `first[i]` up to `first[i + 1]`."""
+    child: Indices
+    """Each operand's node."""
+    weight: NDArray[np.float64]
+    variables: Indices
+    """The node of each entry of `x`."""
+
+    def operands_of(self, nodes: Indices) -> tuple[Indices, Indices]:
+        """All operands of these nodes, and for each the place of its owner in `nodes`."""
+        return ranges(self.first[nodes], self.first[nodes + 1] - self.first[nodes])
+
+    def operations_under(self, roots: Indices) -> Indices:
+        """The operations that these nodes depend on, themselves included, operands first."""
+        seen = self.depth == 0
+        while (roots := np.unique(roots[~seen[roots]])).size:
+            seen[roots] = True
+            roots = self.child[self.operands_of(roots)[0]]
+        return np.flatnonzero(seen & (self.depth > 0))
+
+
+def ranges(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:
+    """The integers of several ranges in one array, and which range each is from."""
+    owners = np.arange(counts.size).repeat(counts)
+    return np.arange(owners.size) + (starts - counts.cumsum() + counts)[owners], owners
+
+
+class GraphBuilder:
+    """Adds the expressions of one model to a graph, and collects the free variables in them."""
+
+    def __init__(self) -> None:
+        self.variables: dict[int, Any] = {}
+        """Each free variable met, by its id."""
+        self._leaves: dict[int, Operand] = {}
+        self._kinds: dict[tuple[str, tuple[bool, ...]], int] = {SUM: 0}
+        self._kind, self._depth, self._first = array("q", [0]), [0], array("q", [0, 0])
+        self._child, self._weight = array("q"), array("d")
+        # A linear node's slope in a random direction, which is 0 only if its terms cancel.
+        # NaN marks a nonlinear node.
+        self._slope = [0.0]
+        self._constant_term = [1.0]
+        self._random = random.Random(0).random
+        self._fold: Folder[Operand] = Folder(self._leaf, self._combine, self._monomial)
+        self._special: dict[str, Callable[..., Operand]] = {
+            "same": lambda operand: operand,
+            "negative": lambda operand: (operand[0], -operand[1]),
+            "sum": self._sum,
+            "product": self._product,
+            "quotient": self._quotient,
+            "power": self._power,
+            "choice": self._choice,
+            **{name: partial(self._in_pairs, name) for name in ("min", "max", "and", "or")},
+        }
+
+    def add(self, expression: Any) -> Operand:
+        return self._fold(expression)
+
+    def node_for(self, operand: Operand) -> int:
+        return operand[0] if operand[1] == 1.0 else self._weighted_sum((operand,))
+
+    def is_linear(self, node: int) -> bool:
+        return not math.isnan(self._slope[node])
+
+    def constant_term(self, node: int) -> float:
+        """What is added to the rest, through sums and constant factors and divisors."""
+        return term if math.isfinite(term := self._constant_term[node]) else 0.0
+
+    def graph(self, variables: list[Any]) -> Graph:
+        """The graph so far, as a function of these variables in this order."""
+        return Graph(
+            [Kind(*kind) for kind in self._kinds],
+            *map(np.array, (self._kind, self._depth, self._first, self._child, self._weight)),
+            variables=np.array([self._leaves[id(variable)][0] for variable in variables]),
+        )
+
+    def _leaf(self, leaf: Any) -> Operand:
+        if leaf.__class__ is float or leaf.__class__ is int:
+            return ONE, float(leaf)
+        if (operand := self._leaves.get(id(leaf))) is None:
+            if is_free_variable(leaf):
+                self.variables[id(leaf)] = leaf
+                operand = self._node(0, 0, 1.0 + self._random(), 0.0), 1.0
+            else:
+                operand = ONE, number_in(leaf)
+            self._leaves[id(leaf)] = operand
+        return operand
+
+    def _monomial(self, node: Any) -> Operand:
+        factor, variable = node.args
+        if factor.__class__ is float and factor and id(variable) in self.variables:
+            return self._leaves[id(variable)][0], factor
+        return self._product(self._fold(factor), self._leaf(variable))
+
+    def _combine(self, node: Any, operands: list[Operand]) -> Operand:
+        operation = operation_of(node)
+        if operation in self._special:
+            return self._special[operation](*operands)
+        return self._apply(operation, *operands)
+
+    def _sum(self, *operands: Operand) -> Operand:
+        if len(operands) < 2:
+            return operands[0] if operands else (ONE, 0.0)
+        if not any(map(itemgetter(0), operands)):
+            return ONE, sum(map(itemgetter(1), operands))
+        node = self._weighted_sum(operands)
+        return (node, 1.0) if self._slope[node] else (ONE, self._constant_term[node])
+
+    def _product(self, left: Operand, right: Operand) -> Operand:
+        if left[0] != ONE:
+            if right[0] != ONE:
+                return self._apply("product", left, right)
+            left, right = right, left
+        factor, (node, weight) = left[1], right
+        if node == ONE:
+            return ONE, factor * weight
+        if factor == 0.0:
+            return ONE, 0.0
+        if abs(factor) == 1.0 or abs(weight) == 1.0:
+            return node, factor * weight
+        return self.node_for(right), factor
+
+    def _quotient(self, top: Operand, bottom: Operand) -> Operand:
+        if top == (ONE, 0.0) and bottom[0] != ONE:
+            return top
+        node, weight = self._apply("quotient", top, bottom)
+        if node != ONE and bottom[0] == ONE and bottom[1]:
+            for linear_part in (self._slope, self._constant_term):
+                linear_part[node] = linear_part[top[0]] * top[1] / bottom[1]
+        return node, weight
+
+    def _power(self, base: Operand, exponent: Operand) -> Operand:
+        if exponent[0] != ONE:
+            return self._apply("variable power", base, exponent)
+        if exponent[1] == 2.0:
+            return self._apply("square", base)
+        if exponent[1] in (0.0, 1.0):
+            return base if exponent[1] else (ONE, 1.0)
+        return self._apply("constant power", base, exponent)
+
+    def _choice(self, test: Operand, then: Operand, otherwise: Operand) -> Operand:
+        if test[0] != ONE:
+            return self._apply("choice", test, then, otherwise)
+        return test if math.isnan(test[1]) else then if test[1] else otherwise
+
+    def _in_pairs(self, operation: str, *operands: Operand) -> Operand:
+        """A balanced tree, which is shallow."""
+        if len(operands) == 1:
+            return operands[0]
+        middle = (len(operands) + 1) // 2
+        halves = operands[:middle], operands[middle:]
+        return self._apply(operation, *(self._in_pairs(operation, *half) for half in halves))
+
+    def _apply(self, operation: str, *operands: Operand) -> Operand:
+        nodes, weights = zip(*operands, strict=True)
+        constants = tuple([node == ONE for node in nodes])
+        if all(constants):
+            return ONE, float(RULES[operation](*weights))
+        kind = self._kinds.setdefault((operation, constants), len(self._kinds))
+        return self._node(kind, self._add_operands(nodes, weights), math.nan, 0.0), 1.0
+
+    def _weighted_sum(self, operands: Sequence[Operand]) -> int:
+        nodes, weights = zip(*operands, strict=True)
+        try:
+            slope = math.fsum(map(mul, weights, map(self._slope.__getitem__, nodes)))
+        except (OverflowError, ValueError):
+            slope = math.nan
+        constant_term = sum(map(mul, weights, map(self._constant_term.__getitem__, nodes)))
+        return self._node(0, self._add_operands(nodes, weights), slope, constant_term)
+
+    def _add_operands(self, nodes: Sequence[int], weights: Sequence[float]) -> int:
+        """Returns the depth of their owner."""
+        self._child.extend(nodes)
+        self._weight.extend(weights)
+        return 1 + max(map(self._depth.__getitem__, nodes))
+
+    def _node(self, kind: int, depth: int, slope: float, constant_term: float) -> int:
+        self._kind.append(kind)
+        self._depth.append(depth)
+        self._first.append(len(self._child))
+        self._slope.append(slope)
+        self._constant_term.append(constant_term)
+        return len(self._depth) - 1
