@@ -31,9 +31,13 @@ def difference(left: Term, right: Term) -> Term:
 
 
 def product(left: Term, right: Term) -> Term:
-    if isinstance(left, float) and not isinstance(right, float) and right.is_variable_type():
-        return expr.MonomialTermExpression((left, right))
-    return _binary(expr.ProductExpression, operator.mul, left, right)
+    if isinstance(left, float) is isinstance(right, float):
+        return _binary(expr.ProductExpression, operator.mul, left, right)
+    factor, term = (left, right) if isinstance(left, float) else (right, left)
+    if term.is_variable_type():
+        return expr.MonomialTermExpression((factor, term))
+    # In a Pyomo model, zero times anything is zero. In a file, it is undefined where the term is.
+    return expr.ProductExpression((left, right)) if factor else difference(term, term)
 
 
 def quotient(left: Term, right: Term) -> Term:

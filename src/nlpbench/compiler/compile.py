@@ -16,6 +16,7 @@ from nlpbench.compiler.routes import rows_of
 from nlpbench.compiler.translate import is_written_constant, translate
 from nlpbench.core.functions import Functions
 from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.core.symbolic import Symbolic
 from nlpbench.errors import InputError, UnsupportedError
 
 # IPOPT and AMPL users write such numbers for "no bound".
@@ -67,6 +68,7 @@ def _compile(model: pyo.ConcreteModel, keep_unused: bool) -> Nlp:
     x_lower, x_upper = _limit_vectors(_limits(v, *v.bounds) for v in variables)
     g_lower, g_upper = _limit_vectors(limits)
     g_constant = _read_only(np.array([builder.constant_term(row) for row in rows], dtype=float))
+    symbolic = Symbolic.deferred(partial(translate, variables, goal, bodies, maximizes=maximizes))
     nlp = Nlp(
         sense="max" if maximizes else "min",
         variable_names=names_of(variables),
@@ -76,12 +78,12 @@ def _compile(model: pyo.ConcreteModel, keep_unused: bool) -> Nlp:
         x_upper=x_upper,
         g_lower=g_lower,
         g_upper=g_upper,
-        g_constant=g_constant,
-        functions=Functions(
+        symbolic=symbolic,
+        compiled=Functions(
             *rows_of(builder.graph(variables), cost, np.array(rows, dtype=np.int64)),
             g_constant=g_constant,
             constraints_are_linear=all(map(builder.is_linear, rows)),
-            translate=partial(translate, variables, goal, bodies, maximizes=maximizes),
+            symbolic=symbolic,
         ),
         pyomo_model=model,
         pyomo_variables=tuple(variables),

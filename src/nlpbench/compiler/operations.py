@@ -172,11 +172,16 @@ def _power(base: Term, exponent: Term) -> Term:
 def _variable_power(base: Term, exponent: Term) -> Term:
     """A power whose derivatives at a base of 0 are their limits, and not `0 * log(0)`."""
     is_zero = _binary(casadi.OP_EQ, base, 0.0)
-    if isinstance(is_zero, float):
-        return _binary(casadi.OP_CONSTPOW if is_zero else casadi.OP_POW, base, exponent)
-    # Each branch is moved off its singular point where the other is taken.
-    is_one = _binary(casadi.OP_EQ, exponent, 1.0)
-    at_zero = _choose(is_one, base, _binary(casadi.OP_CONSTPOW, base, _sum(exponent, is_one)))
+    if isinstance(is_zero, float) and not is_zero:
+        return _binary(casadi.OP_POW, base, exponent)
+    # At 0, all exponents between two whole numbers act alike, and this one has no derivative.
+    ends = _sum(_unary(casadi.OP_FLOOR, exponent), _unary(casadi.OP_CEIL, exponent))
+    step = _binary(casadi.OP_MUL, 0.5, ends)
+    # Each branch is moved off its singular point where another is taken.
+    is_one = _binary(casadi.OP_EQ, step, 1.0)
+    at_zero = _choose(
+        is_one, base, _binary(casadi.OP_POW, _choose(is_zero, base, 1.0), _sum(step, is_one))
+    )
     return _choose(is_zero, at_zero, _binary(casadi.OP_POW, _sum(base, is_zero), exponent))
 
 

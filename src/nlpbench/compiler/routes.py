@@ -7,7 +7,7 @@ from casadi import MX, SX
 from nlpbench.compiler import chain_rule
 from nlpbench.compiler.graph import Graph, Indices
 from nlpbench.compiler.layers import Layers
-from nlpbench.compiler.scalars import MOST_COPIED_OPERATIONS, DeepRows, ScalarRows
+from nlpbench.compiler.scalars import MOST_COPIED_OPERATIONS, DeepRows, scalar_rows
 from nlpbench.compiler.vectors import join, pick
 from nlpbench.core.functions import Rows
 
@@ -22,7 +22,7 @@ def rows_of(graph: Graph, cost: int, constraints: Indices) -> tuple[SX | MX, Row
     costs = np.array([cost])
     if _is_small(graph):
         x = SX.sym("x", graph.variables.size)
-        return x, ScalarRows(graph, costs, x), ScalarRows(graph, constraints, x)
+        return x, scalar_rows(graph, costs, x), scalar_rows(graph, constraints, x)
     x, depth = MX.sym("x", graph.variables.size), _most_layers(graph)
     return x, _by_depth(graph, costs, x, depth), _by_depth(graph, constraints, x, depth)
 

@@ -10,7 +10,7 @@ from nlpbench.compiler.graph import ONE, SUM, Graph, Indices, Kind, Operand
 from nlpbench.compiler.kernel import Application, kernel_of
 from nlpbench.compiler.operations import BRANCHES, RULES, Term, as_written, column
 from nlpbench.compiler.vectors import pick
-from nlpbench.core.symbolic import colouring_pays
+from nlpbench.core.symbolic import ScalarRows, colouring_pays
 
 # Each sweep of differentiation copies the expressions. Where the copies would hold more
 # operations than this, one copy is run for many directions in turn.
@@ -20,30 +20,18 @@ _DIRECTIONS_AT_ONCE = 4
 _Step = tuple[int, Kind, list[Operand]]
 
 
-class ScalarRows:
-    """Rows as expressions in scalar symbols."""
-
-    def __init__(self, graph: Graph, rows: Indices, x: SX) -> None:
-        self._x = x
-        steps = _steps(graph, rows)
-        known: dict[int, Term] = dict(zip(graph.variables.tolist(), x.elements(), strict=True))
-        known[ONE] = 1.0
-        with as_written():
-            for node, kind, operands in steps:
-                known[node] = RULES[kind.operation](*_weighted(operands, known))
-            self.values = self.differentiable = column([known[row] for row in rows.tolist()])
-            if any(kind.operation in BRANCHES for _, kind, _ in steps):
-                known = _guarded(steps, rows.tolist(), known)
-                self.differentiable = column([known[row] for row in rows.tolist()])
-
-    def gradient(self, weights: SX | float) -> SX:
-        return casadi.densify(casadi.gradient(casadi.dot(weights, self.differentiable), self._x))
-
-    def jacobian(self) -> SX:
-        return casadi.jacobian(self.differentiable, self._x)
-
-    def hessian(self, weights: SX) -> SX:
-        return casadi.triu(casadi.jacobian(self.gradient(weights), self._x, {"symmetric": True}))
+def scalar_rows(graph: Graph, rows: Indices, x: SX) -> ScalarRows:
+    steps, roots = _steps(graph, rows), rows.tolist()
+    known: dict[int, Term] = dict(zip(graph.variables.tolist(), x.elements(), strict=True))
+    known[ONE] = 1.0
+    with as_written():
+        for node, kind, operands in steps:
+            known[node] = RULES[kind.operation](*_weighted(operands, known))
+        values = column([known[root] for root in roots])
+        if not any(kind.operation in BRANCHES for _, kind, _ in steps):
+            return ScalarRows(x, values)
+        guarded = _guarded(steps, roots, known)
+        return ScalarRows(x, values, column([guarded[root] for root in roots]))
 
 
 class DeepRows:
@@ -51,7 +39,7 @@ class DeepRows:
 
     def __init__(self, graph: Graph, rows: Indices, x: MX) -> None:
         self._symbols = [SX.sym("x", x.numel()), SX.sym("weights", rows.size)]
-        self._scalars = ScalarRows(graph, rows, self._symbols[0])
+        self._scalars = scalar_rows(graph, rows, self._symbols[0])
         self._x = x
         self.values = self._called(self._scalars.values, [x])
 
@@ -141,13 +129,14 @@ def _guarded(steps: list[_Step], rows: list[int], plain: dict[int, Term]) -> dic
     and add the resulting NaN to the derivatives of all that the branch depends on.
     """
     uses: dict[int, Term] = dict.fromkeys(rows, 1.0)
-    shares: dict[int, dict[int, SX]] = {}
+    shares: dict[int, dict[int, SX]] = {}  # of each operand in a branching node: 1, 0.5 or 0
     for node, kind, operands in reversed(steps):
         if node not in uses:
             continue
         if kind.operation in BRANCHES:
             apply = Application([SX(term) for term in _weighted(operands, plain)])
-            shares[node] = {at: apply(slope) for at, slope in kernel_of(kind).slopes.items()}
+            slopes = kernel_of(Kind(kind.operation, (False,) * len(operands))).slopes
+            shares[node] = {at: apply(slope) for at, slope in slopes.items()}
         for at in range(len(operands)) if kind == SUM else kernel_of(kind).slopes:
             use = RULES["and"](uses[node], shares[node][at]) if node in shares else uses[node]
             earlier = uses.get(child := operands[at][0], use)

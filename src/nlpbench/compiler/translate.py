@@ -15,15 +15,17 @@ from nlpbench.compiler.operations import (
     number_in,
     operation_of,
 )
-from nlpbench.core.symbolic import Symbolic
 
 
-def translate(variables: list[Any], goal: Any, bodies: list[Any], *, maximizes: bool) -> Symbolic:
+def translate(
+    variables: list[Any], goal: Any, bodies: list[Any], *, maximizes: bool
+) -> tuple[SX, SX, SX]:
+    """The variables, the cost and the constraints."""
     symbols = {id(variable): SX.sym("x") for variable in variables}
     f, *g = _terms(
         [goal, *bodies], lambda leaf: symbols[id(leaf)] if id(leaf) in symbols else number_in(leaf)
     )
-    return Symbolic(column([*symbols.values()]), -SX(f) if maximizes else SX(f), column(g))
+    return column([*symbols.values()]), -SX(f) if maximizes else SX(f), column(g)
 
 
 def is_written_constant(expression: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,7 +13,7 @@ import numpy as np
 from casadi import MX, SX
 from numpy.typing import NDArray
 
-from nlpbench.core.symbolic import Symbolic
+from nlpbench.core.symbolic import ScalarRows, Symbolic
 
 Expression: TypeAlias = SX | MX
 
@@ -53,17 +53,26 @@ class Functions:
         *,
         g_constant: NDArray[np.float64],
         constraints_are_linear: bool,
-        translate: Callable[[], Symbolic],
+        symbolic: Symbolic,
     ) -> None:
         self.meter = Meter()
         self.constraints_are_linear = constraints_are_linear
         self._x, self._cost, self._constraints = x, cost, constraints
-        self._g_constant = g_constant
-        self._translate = translate
+        self.g_constant = g_constant
+        self.symbolic = symbolic
+        """The same problem in another form, which these functions do not use."""
 
-    @cached_property
-    def symbolic(self) -> Symbolic:
-        return self._translate()
+    @classmethod
+    def of(cls, symbolic: Symbolic) -> "Functions":
+        x, g = symbolic.x, symbolic.g
+        return cls(
+            x,
+            ScalarRows(x, symbolic.f),
+            ScalarRows(x, g),
+            g_constant=np.zeros(g.numel()),
+            constraints_are_linear=bool(casadi.is_linear(g, x)),
+            symbolic=symbolic,
+        )
 
     @cached_property
     def values(self) -> casadi.Function:
@@ -94,8 +103,8 @@ class Functions:
         Its constraints are `g - g_constant`, so take `g_constant` from their limits too.
         """
         f, g = self._cost.values, self._constraints.values
-        if self._g_constant.any():
-            g = g - casadi.DM(self._g_constant.tolist())
+        if self.g_constant.any():
+            g = g - casadi.DM(self.g_constant.tolist())
         self.meter.fetched.update(("gradient", "jacobian"))
         gradient, jacobian = self._gradient_in_x, self._jacobian_in_x
         # A plug-in takes its functions from the cache, by name, and derives any that are missing.
@@ -104,7 +113,7 @@ class Functions:
             functions += [
                 self._for_solver("nlp_grad_f", grad_f_x=gradient),
                 self._for_solver("nlp_jac_g", jac_g_x=jacobian),
-                self._lagrangian_gradient(),
+                *self._lagrangian_gradients(f, g),
             ]
         elif plugin in ("ipopt", "bonmin"):
             functions += [
@@ -112,7 +121,7 @@ class Functions:
                 self._for_solver("nlp_jac_g", g=g, jac_g_x=jacobian),
             ]
         cache = {function.name(): function for function in functions}
-        own = {"cache": cache, "no_nlp_grad": True, "calc_lam_p": False}
+        own = {"cache": cache, "no_nlp_grad": plugin == "ipopt", "calc_lam_p": False}
         return casadi.nlpsol(plugin, plugin, {"x": self._x, "f": f, "g": g}, {**options, **own})
 
     @cached_property
@@ -142,16 +151,20 @@ class Functions:
                 hessian += self._constraints.hessian(weights["lam_g"])
             return self._for_solver("nlp_hess_l", weights, triu_hess_gamma_x_x=hessian)
 
-    def _lagrangian_gradient(self) -> casadi.Function:
-        """Uno differentiates this for its products of the Hessian and a vector."""
+    def _lagrangian_gradients(self, f: Expression, g: Expression) -> list[casadi.Function]:
+        """Uno differentiates the first, to multiply by the Hessian. CasADi ends with the second."""
         weights = self._weights()
         of_cost = self._cost.gradient(weights["lam_f"])
-        gradient = of_cost + self._constraints.gradient(weights["lam_g"])
-        return self._for_solver("nlp_grad_l", weights, grad_gamma_x=gradient)
+        in_x = of_cost + self._constraints.gradient(weights["lam_g"])
+        in_p = type(self._x)(0, 1)
+        return [
+            self._for_solver("nlp_grad_l", weights, grad_gamma_x=in_x),
+            self._for_solver("nlp_grad", weights, f=f, g=g, grad_gamma_x=in_x, grad_gamma_p=in_p),
+        ]
 
     def _weights(self) -> dict[str, Expression]:
         symbol = type(self._x).sym
-        return {"lam_f": symbol("lam_f"), "lam_g": symbol("lam_g", self._g_constant.size)}
+        return {"lam_f": symbol("lam_f"), "lam_g": symbol("lam_g", self.g_constant.size)}
 
     def _of_x(self, **outputs: Expression) -> casadi.Function:
         return casadi.Function("nlp", [self._x], [*outputs.values()], ["x"], [*outputs])

@@ -38,9 +38,8 @@ class Nlp:
     x_upper: Vector
     g_lower: Vector
     g_upper: Vector
-    g_constant: Vector
-    """The constant term of each constraint's body, which could as well be part of its limits."""
-    functions: Functions
+    symbolic: Symbolic
+    """Built on first use, which is slow for a large model."""
     pyomo_model: ConcreteModel
     """Shared by all solvers, so leave it as it is."""
     pyomo_variables: tuple[Any, ...]
@@ -52,6 +51,8 @@ class Nlp:
     """The file that this problem was loaded from, if any."""
     problem_name: str = ""
     """What the run calls this problem."""
+    compiled: Functions | None = None
+    """What the compiler made. It is the `functions` unless `symbolic` has been replaced."""
 
     @property
     def sign(self) -> float:
@@ -69,9 +70,15 @@ class Nlp:
         return Size(self.x_lower.size, self.g_lower.size, kind)
 
     @property
-    def symbolic(self) -> Symbolic:
-        """The problem as scalar CasADi expressions. They are built on first use."""
-        return self.functions.symbolic
+    def g_constant(self) -> Vector:
+        """The constant term of each constraint's body, which could as well be in its limits."""
+        return self.functions.g_constant
+
+    @cached_property
+    def functions(self) -> Functions:
+        if self.compiled is not None and self.compiled.symbolic is self.symbolic:
+            return self.compiled
+        return Functions.of(self.symbolic)
 
     def cost(self, x: ArrayLike) -> float:
         self.functions.meter.calls["objective"] += 1

@@ -158,6 +158,8 @@ class RandomModel:
                 (b, expr.Expr_ifExpression((test, b.pyomo, undefined))),
                 (c, expr.Expr_ifExpression((expr.NotExpression((test,)), undefined, c.pyomo))),
                 (b, expr.MaxExpression((a.pyomo, b.pyomo, c.pyomo))),
+                (number(0.4), expr.Expr_ifExpression((test, 0.4, undefined))),
+                (number(-2.0), expr.MinExpression((-2.0, a.pyomo))),
                 (a, expr.MinExpression((c.pyomo, a.pyomo))),
                 (product(number(-1), a), abs(a.pyomo)),
             ]
