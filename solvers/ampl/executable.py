@@ -150,7 +150,9 @@ class _Command:
 
     def run(self, folder: Path, seconds: float) -> Ending:
         if self.in_file:
-            write_options(folder / self.FILE, self.in_file)
+            # Bonmin accepts option_file_name, but reads only bonmin.opt.
+            for file in (self.FILE, f"{self.path.stem}.opt"):
+                write_options(folder / file, self.in_file)
         # Some solvers read only the variable, and some only the command line.
         names = [name for name in (self.path.stem, self.program) if name and "=" not in name]
         variables = {f"{name}_options": " ".join(self.words) for name in names}

@@ -60,3 +60,9 @@ def test_an_executable_takes_the_right_branch_and_leaves_the_other_alone(name, s
     costs = []
     solved(name, m, {"max_iter": 0}, on_iterate=lambda cost, _: costs.append(cost))
     assert costs[:1] == pytest.approx([5.7**2 + 0.09 + 2.9**2 + 0.16 + 0.0256])
+
+
+def test_bonmin_reads_the_options_file_that_is_named(solved, hs071, write):
+    loose = write("loose.opt", "tol 1\nconstr_viol_tol 1\ncompl_inf_tol 1")
+    claim, _ = solved("ampl:bonmin", hs071, {"option_file_name": str(loose)})
+    assert claim.iterations < solved("ampl:bonmin", hs071)[0].iterations
