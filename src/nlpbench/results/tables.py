@@ -143,6 +143,7 @@ def _conflicts(
             found[claimed.solver].append(
                 f"its bound {claimed.bound + 0.0:.10g} is wrong: "
                 f"{point.solver} has a verified point at {point.objective:.10g}"
+                + (f", with a violation of {point.violation:.2g}" if point.violation else "")
             )
         else:
             name = f"the bound {claimed.bound + 0.0:.10g} of {claimed.solver}"
