@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from nlpbench.solvers.structured import Policy
 
 _FIELDS = ("objective", "regime", "m", "t1", "t2", "r1", "r2")
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
 _MOST_ROWS = 10_000_000
 _MEANINGS = {
     "no_rest": "the horizon ends before any rest is needed",
@@ -54,14 +53,15 @@ def schedule(
 ) -> None:
     """Find the optimal work and rest policy for one human-channel problem."""
     from nlpbench.errors import InputError
+    from nlpbench.files.output import image_path
     from nlpbench.models.human_channel.instance import Instance
     from nlpbench.solvers.structured import optimal_policy
 
     policy = optimal_policy(
         tasks, horizon, x0, alpha=alpha, x_min=x_min, x_max=x_max, utility=utility, a=a, b=b
     )
-    if plot is not None and plot.suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError(f"--plot {plot}: the name should end in {', '.join(_PLOT_SUFFIXES)}")
+    if plot is not None:
+        plot = image_path(plot, "--plot")
     if csv is not None and tasks > _MOST_ROWS:
         raise InputError(f"--csv: a timetable has at most {_MOST_ROWS:,} rows, not {tasks:,}")
     if cells is not None and not certify:
