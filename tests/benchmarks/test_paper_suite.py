@@ -35,6 +35,15 @@ def test_the_default_barrier_is_trapped_and_thorough_is_not(results):
     assert table.loc["ipopt-thorough", "gap"].between(-1e-8, 1e-7).all()
 
 
+def test_the_bound_certifies_the_policy_and_not_the_trapped_answer(results):
+    table = results.comparison.set_index(["solver", "problem"])
+    gaps = table.loc["dual-bound", "bound"] / table["best_objective"].unstack("solver").T - 1
+    assert gaps.loc["structured"].between(0, results.manifest.tolerances.gap).all()
+    assert gaps.loc["ipopt", "barrier_trap"] > 3e-4
+    assert (gaps.drop("dual-bound") > 0).all(axis=None)
+    assert not results.runs["false_claim"].any()
+
+
 def test_scip_proves_the_examples_optimal_without_the_lemmas(tmp_path):
     pytest.importorskip("pyscipopt")
     examples = tmp_path / "examples.csv"
