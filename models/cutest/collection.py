@@ -7,7 +7,7 @@ from typing import Any
 
 from nlpbench import InputError, Model
 from nlpbench.models.cutest import s2mpj
-from nlpbench.models.cutest.left_out import REFUSED, SLOW
+from nlpbench.models.cutest.left_out import BY_NAME_ONLY, REFUSED
 from nlpbench.models.cutest.sizes import size
 
 CREDIT = (
@@ -17,7 +17,7 @@ CREDIT = (
 
 
 class Collection(Mapping[str, Model]):
-    """Models by CUTEst name. Iteration gives those of the suite; lookup finds the slow ones too."""
+    """Models by CUTEst name. Iteration gives those of the suite; lookup finds a few more."""
 
     def __getitem__(self, name: str) -> Model:
         if name not in s2mpj.files():
@@ -27,7 +27,7 @@ class Collection(Mapping[str, Model]):
         return _model(name)
 
     def __iter__(self) -> Iterator[str]:
-        return (name for name in s2mpj.files() if name not in SLOW and name not in REFUSED)
+        return (name for name in s2mpj.files() if name not in BY_NAME_ONLY and name not in REFUSED)
 
     def __len__(self) -> int:
         return sum(1 for _ in self)

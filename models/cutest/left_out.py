@@ -5,9 +5,6 @@ _REFUSED = {
     "S2MPJ puts some of its elements in the wrong group": "HAIFAS TAX13322",
     "S2MPJ does not square its residuals": "3PK",
     "S2MPJ gives it 6 variables, which is too many": "HS88 HS89 HS90 HS91",
-    "its optimal value in S2MPJ differs from that in Fortran CUTEst": (
-        "CONCON HIMMELP1 HIMMELP2 MCONCON"
-    ),
     "S2MPJ's file does not run": "LEVYM LEVYMONT8C ZAMB211",
     "it loops until a tolerance is met, which no expression can do": "HS67",
     "it needs the error function, which Pyomo lacks": "HS68 HS69",
@@ -18,5 +15,7 @@ _SLOW_FAMILIES = (
     *("CHANDHEU", "DIAMON2D", "DIAMON3D"),
     *("DMN15102", "DMN15103", "DMN15332", "DMN15333", "DMN37142", "DMN37143"),
 )
-SLOW = frozenset({"TWIRIBG1", *_SLOW_FAMILIES, *(f"{name}LS" for name in _SLOW_FAMILIES)})
-"""These take long to build, and run only when they are named."""
+_SLOW = ("TWIRIBG1", *_SLOW_FAMILIES, *(f"{name}LS" for name in _SLOW_FAMILIES))
+# Their published optimal values come from constants that Fortran rounds to single precision.
+_ROUNDED_IN_FORTRAN = ("CONCON", "HIMMELP1", "HIMMELP2", "MCONCON")
+BY_NAME_ONLY = frozenset({*_SLOW, *_ROUNDED_IN_FORTRAN})

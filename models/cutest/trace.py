@@ -66,7 +66,9 @@ class Symbol:
         return Symbol(operator.truediv, other, self)
 
     def __pow__(self, other: Any) -> Any:
-        return Symbol(operator.pow, self, other)
+        # Otherwise x * |x|**0.5 would have the derivative 0 * infinity at zero.
+        is_cusp = self.operation is abs and not isinstance(other, Symbol) and 0 < other < 1
+        return 0.0 if is_cusp and self.operands[0] == 0 else Symbol(operator.pow, self, other)
 
     def __rpow__(self, other: Any) -> Any:
         return Symbol(operator.pow, other, self)
