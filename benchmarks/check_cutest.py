@@ -1,6 +1,6 @@
 """Check the traced CUTEst problems against S2MPJ's own evaluation.
 
-    python -m nlpbench.benchmarks.check_cutest [NAME ...] [--update] [--optima FILE]
+    python -m nlpbench.benchmarks.check_cutest [NAME ...] [--large] [--update] [--optima FILE]
 
 At the start and at a seeded point near it, the compiled objective and constraints must have the
 values that unmodified S2MPJ gives. The bounds and the start must be S2MPJ's, and the declared size
@@ -179,6 +179,7 @@ def main() -> int:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help="check only these problems")
+    parser.add_argument("--large", action="store_true", help="check only the suite cutest-large")
     parser.add_argument("--update", action="store_true", help="rewrite the table of sizes")
     parser.add_argument(
         "--optima",
@@ -192,7 +193,9 @@ def main() -> int:
         optima = published_optima(options.optima) if options.optima else {}
     except (nlpbench.InputError, OSError) as error:
         parser.error(str(error))
-    if options.names:
+    if options.large:
+        problems = large_problems()
+    elif options.names:
         optima = {name: value for name, value in optima.items() if name in options.names}
     else:
         problems += large_problems()
