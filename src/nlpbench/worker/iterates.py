@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlpbench.core.nlp import Nlp
+from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.worker.plan import Trace
 
 
@@ -15,7 +15,7 @@ class Iterates:
     def __init__(self, nlp: Nlp) -> None:
         self._nlp = nlp
         self._reported: list[tuple[float, float]] = []
-        self._evaluated: list[ArrayLike] = []
+        self._evaluated: list[Vector] = []
 
     def watch(self, copy: Nlp) -> Callable[[float, float], None]:
         """Listen to the solver's own `copy` of the problem. Returns its `on_iterate`."""
@@ -33,7 +33,7 @@ class Iterates:
         values = [(nlp.sign * float(cost), float(violation)) for cost, violation in steps]
         return Trace("iteration" if self._reported else "evaluation", values)
 
-    def _violation(self, x: ArrayLike) -> float:
+    def _violation(self, x: Vector) -> float:
         nlp = self._nlp
         g = nlp.constraints(x)
         excess = nlp.g_lower - g, g - nlp.g_upper, nlp.x_lower - x, x - nlp.x_upper

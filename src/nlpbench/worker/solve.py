@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -113,7 +114,7 @@ class CompiledProblem:
         start: int,
         x: Vector,
         multipliers: ArrayLike | None = None,
-        verdict: str | None = None,
+        verdict: Any = None,
     ) -> OptimumRecord:
         limit, tolerances = self._settings.seconds_to_build, self._settings.tolerances
         self._clock.enter(Phase.TESTING, limit)
