@@ -55,10 +55,12 @@ class Imports:
         """A run may have changed them, and another folder may have its own `helpers.py`."""
         added = (Path(entry) for entry in sys.path if entry not in self._search_path)
         with unwatched():
+            new = {name: _place_of(name) for name in [*sys.modules] if name not in self._loaded}
+            if not any(new.values()):
+                return
             near = {root.resolve() for root in (self._folder, *added)}
             roots = near | {root.resolve() for root in self._far_roots()}
-            places = {name: _place_of(name) for name in sys.modules.keys() - self._loaded.keys()}
-            for name, place in places.items():
+            for name, place in new.items():
                 if place and (homes := {root for root in roots if _holds(root, name, place)}):
                     del sys.modules[name]
                     if place.is_file():

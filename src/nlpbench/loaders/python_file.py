@@ -1,7 +1,6 @@
 """The rule: run the file as its author does, and take the model that it hands to a solver."""
 
 import inspect
-import os
 import re
 from collections.abc import Callable, Mapping
 from functools import partial, wraps
@@ -19,7 +18,7 @@ from nlpbench.loaders.conversions import has_objective
 from nlpbench.loaders.left_out import leave_main_out, warn, warn_of_building_anew
 from nlpbench.loaders.notebook import has_shell_lines
 from nlpbench.loaders.scripts import Outcome, numbered, run_until, with_objective
-from nlpbench.loaders.user_code import IN_MAIN_BLOCK, UserFile
+from nlpbench.loaders.user_code import UserFile
 
 _CONCRETE = (pyo.ConcreteModel, IBlock)
 _PYOMO_MODELS = (*_CONCRETE, pyo.AbstractModel)
@@ -142,7 +141,7 @@ def _unnamed(file: UserFile, has_params: bool, has_data: bool) -> tuple[object, 
 
 def _has_pyomo_main(file: UserFile) -> bool:
     """Other programs that lie in the same folder are not started."""
-    if not file.mentions(_MAIN_BLOCK) or IN_MAIN_BLOCK in os.environ:
+    if not file.mentions(_MAIN_BLOCK):
         return False
     if not file.mentions(_USES_PYOMO, with_helpers=True):
         run_until(file.execute, numbered(1))  # which shows the helpers that lie farther away

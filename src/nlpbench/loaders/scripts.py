@@ -20,7 +20,7 @@ from nlpbench.loaders.script_solve import solve_for_script
 from nlpbench.loaders.stand_ins import SolveCall, solvers_replaced
 from nlpbench.loaders.user_code import Stop
 
-# A file that benchmarks itself would otherwise start workers that do so again.
+# A file that goes on to benchmark its own model is done with building it.
 _OWN_COMMANDS = ("run", "replay", "check", "check_solver", "compare", "verify", "write_report")
 
 

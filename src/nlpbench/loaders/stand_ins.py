@@ -141,7 +141,9 @@ def solvers_replaced(handle: Handler) -> AbstractContextManager[None]:
         for name in factory:  # for files that use a solver's class, as in `Ipopt().solve(m)`
             if isinstance(kind := factory.get_class(name), type):
                 patches.append((kind, "solve", method_of(interface, "ipopt" in name)))
-                patches += [(kind, *method) for method in methods.items()]
+                patches += [
+                    (kind, *method) for method in methods.items() if hasattr(kind, method[0])
+                ]
     return patched(patches)
 
 

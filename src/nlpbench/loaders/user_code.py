@@ -24,9 +24,6 @@ from nlpbench.loaders.imports import Imports, named_neighbours
 from nlpbench.loaders.notebook import Shell, as_python, ipython_importable
 from nlpbench.loaders.patches import Patch, ignore, patched
 
-IN_MAIN_BLOCK = "NLPBENCH_IN_MAIN_BLOCK"
-"""Set for the programs that a main block starts, which may be nlpbench on the same file."""
-
 
 class Stop(BaseException):
     """Ends a user's file early. It is no Exception, so `except Exception` lets it through."""
@@ -84,8 +81,7 @@ class UserFile:
             shell = Shell(self.namespace, self._paths, self._run_also)
             self.namespace["get_ipython"] = lambda: shell
         try:
-            with _environment({IN_MAIN_BLOCK: "1"} if as_main else {}):
-                self._run(self.parts)
+            self._run(self.parts)
         except SystemExit as ending:
             if ending.code:
                 raise
@@ -195,7 +191,7 @@ def as_script(name: str) -> Iterator[None]:
     try:
         with (
             patched([*streams, (sys, "argv", [name]), (builtins, "display", ignore)]),
-            _environment({"MPLBACKEND": "agg"}),
+            _variable_set("MPLBACKEND", "agg"),
         ):
             yield
     finally:
@@ -203,15 +199,14 @@ def as_script(name: str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _environment(values: dict[str, str]) -> Iterator[None]:
-    earlier = {name: os.environ[name] for name in values if name in os.environ}
-    os.environ.update(values)
+def _variable_set(name: str, value: str) -> Iterator[None]:
+    earlier, os.environ[name] = os.environ.get(name), value
     try:
         yield
     finally:
-        for name in values:
-            os.environ.pop(name, None)
-        os.environ.update(earlier)
+        os.environ.pop(name, None)
+        if earlier is not None:
+            os.environ[name] = earlier
 
 
 def _seed() -> None:
