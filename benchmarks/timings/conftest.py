@@ -1,8 +1,9 @@
-"""Shared by the timings: whole runs of the real command, and a closing list of ratios."""
+"""Shared by the timings: whole runs of the real command, and a closing list of figures."""
 
 import os
 import subprocess
 import sys
+import threading
 import time
 from contextlib import suppress
 from types import SimpleNamespace
@@ -10,18 +11,25 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
+from nlpbench import InputError
+from nlpbench.solvers.ipopt_exe import find_ipopt
+
 # Baselines get the one BLAS thread that workers get.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 _FIGURES = pytest.StashKey[list]()
+_SECONDS_BETWEEN_SAMPLES = 0.05
 
 
 @pytest.fixture
 def figure(request):
     """Put a measured figure in the closing list. Timings never fail on speed."""
 
-    def figure(label, value):
-        request.config.stash.setdefault(_FIGURES, []).append(f"{value:10.2f}  {label}")
+    def figure(label, value, at_most=None):
+        line = f"{value:10.2f}  {label}"
+        if at_most is not None:
+            line += f"; target {at_most:.2f}: {'met' if value <= at_most else 'MISSED'}"
+        request.config.stash.setdefault(_FIGURES, []).append(line)
 
     return figure
 
@@ -33,27 +41,55 @@ def pytest_terminal_summary(terminalreporter, config):
 
 
 @pytest.fixture
-def timed(tmp_path):
-    """Run Python with these arguments, for its seconds, its own peak megabytes and its output."""
+def ipopt():
+    try:
+        return find_ipopt()
+    except InputError:
+        pytest.skip("needs the ipopt executable")
 
-    def timed(*arguments):
+
+@pytest.fixture
+def timed(tmp_path):
+    """Run Python, or another program, for its time, its peak memory and its output.
+
+    `megabytes` is the sum over all its processes, and `main_megabytes` that of the first alone.
+    """
+
+    def timed(*arguments, program=sys.executable):
         output = tmp_path / "output.txt"
-        began, peak = time.perf_counter(), 0
+        done = SimpleNamespace(megabytes=0, main_megabytes=0)
+        ended, began = threading.Event(), time.perf_counter()
         with output.open("w") as file:
-            process = psutil.Popen(
-                [sys.executable, *map(str, arguments)], cwd=tmp_path, stdout=file
-            )
-        while process.poll() is None:
-            with suppress(psutil.Error, subprocess.TimeoutExpired):
-                peak = max(peak, process.memory_info().rss)
-                process.wait(0.05)
-        seconds = time.perf_counter() - began
-        assert process.returncode == 0
-        return SimpleNamespace(seconds=seconds, megabytes=peak / 1e6, output=output.read_text())
+            process = subprocess.Popen([program, *map(str, arguments)], cwd=tmp_path, stdout=file)
+        sampler = threading.Thread(target=_sample_memory, args=(process.pid, done, ended))
+        sampler.start()
+        process.wait()
+        done.seconds = time.perf_counter() - began
+        ended.set()
+        sampler.join()
+        done.output = output.read_text()
+        assert process.returncode == 0, done.output
+        return done
 
     return timed
+
+
+def _sample_memory(pid, peaks, ended):
+    while not ended.wait(_SECONDS_BETWEEN_SAMPLES):
+        with suppress(psutil.Error):
+            main = psutil.Process(pid)
+            sizes = [each.memory_info().rss / 1e6 for each in (main, *main.children(True))]
+            peaks.megabytes = max(peaks.megabytes, sum(sizes))
+            peaks.main_megabytes = max(peaks.main_megabytes, sizes[0])
 
 
 @pytest.fixture
 def whole_run(timed):
     return lambda *arguments: timed("-m", "nlpbench", "run", *arguments, "--out=out", "--overwrite")
+
+
+@pytest.fixture
+def one_start(whole_run):
+    return lambda target: whole_run(
+        target, "--solver=ipopt", "--starts=1", "--jobs=1", "--no-report"
+    )

@@ -1,75 +1,71 @@
 """Start-up, and how time and memory grow with the rows and with the model."""
 
-import os
+import json
 from pathlib import Path
-from statistics import fmean
 
 import pytest
 
 CHANNEL = ["human_channel", "--param=tasks=3", "--param=horizon=7.4", "--param=x0=0.7"]
+# Sizes of the models in large.py that differ by a factor of ten in their number of terms.
+SIZES = {
+    "oscillator": (2_000, 20_000),
+    "logistic": (300, 3_000),
+    "portfolio": (158, 500),
+    "charges": (48, 151),
+}
 COMPILE = """
-import sys, time
-import pyomo.environ
+import json, resource, runpy, sys, time
 from nlpbench.compiler.compile import compile_model
-from nlpbench.models.human_channel import HUMAN_CHANNEL
-from nlpbench.referee.judge import Referee
-from nlpbench.core.tolerances import Tolerances
 
-tasks, began = int(sys.argv[1]), time.perf_counter()
-nlp = compile_model(HUMAN_CHANNEL.build(tasks, 2.4 * tasks, 0.45))
-compiled = time.perf_counter()
-Referee(nlp, Tolerances()), nlp.symbolic.hessian
-print(compiled - began, time.perf_counter() - began)
+def used():
+    return time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+model = runpy.run_path(sys.argv[1])[sys.argv[2]](int(sys.argv[3]))
+before = used()
+functions = compile_model(model).functions
+functions.gradient, functions.jacobian, functions.hessian
+print(json.dumps([end - start for start, end in zip(before, used())]))
 """
 
 
-def fastest(measure, rounds=3):
-    return min((measure() for _ in range(rounds)), key=lambda done: done.seconds)
+def test_start_up(timed, whole_run, one_start, figure):
+    commands = {
+        "python": lambda: timed("-c", "pass"),
+        "help": lambda: timed("-m", "nlpbench", "--help"),
+        "imports": lambda: timed("-c", "import pyomo.environ, casadi"),
+        "hs071": lambda: one_start("hs071"),
+        "with report": lambda: whole_run(*CHANNEL, "--starts=1"),
+    }
+    rounds = [{name: command() for name, command in commands.items()} for _ in range(3)]
+
+    assert all("hit 1/1" in rounds[0][name].output for name in ("hs071", "with report"))
+    least = {name: min(done[name].seconds for done in rounds) for name in commands}
+    figure(f"s for --help; Python alone {least['python']:.2f}", least["help"])
+    figure(
+        f"one start of hs071 / importing Pyomo and CasADi, which takes {least['imports']:.2f} s",
+        least["hs071"] / least["imports"],
+        2.2,
+    )
+    figure("s for one start of human_channel, with its report", least["with report"])
 
 
-def test_start_up(benchmark, timed, whole_run, figure):
-    python = fastest(lambda: timed("-c", "pass"))
-    help_text = fastest(lambda: timed("-m", "nlpbench", "--help"))
-    one_start = benchmark.pedantic(fastest, [lambda: whole_run(*CHANNEL, "--starts=1")])
+def test_ten_times_the_rows(whole_run, figure):
+    few, many = (whole_run(*CHANNEL, "--solver=slsqp", f"--starts={n}") for n in (10**4, 10**5))
 
-    assert "hit 1/1" in one_start.output
-    figure("seconds for Python to start", python.seconds)
-    figure("seconds for --help", help_text.seconds)
-    figure("seconds for a whole run of one start, with its report", one_start.seconds)
-
-
-def test_ten_times_the_rows(benchmark, whole_run, figure):
-    few = whole_run(*CHANNEL, "--solver=ipopt", "--starts=10000")
-    many = benchmark.pedantic(whole_run, [*CHANNEL, "--solver=ipopt", "--starts=100000"])
-
-    assert "100000/100000" in many.output
+    assert "/100000" in many.output
     figure("time for 100,000 rows / 10,000 rows", many.seconds / few.seconds)
-    figure("peak MB of the main process at 100,000 rows", many.megabytes)
+    figure("MB in the main process at 100,000 rows", many.main_megabytes)
 
 
-def test_ten_times_the_model(benchmark, timed, figure):
-    runs = {1_000: [], 10_000: []}
+@pytest.mark.parametrize("builder", SIZES)
+def test_ten_times_the_terms(timed, figure, builder):
+    def compiling(size):
+        file = Path(__file__).with_name("large.py")
+        return json.loads(timed("-c", COMPILE, file, builder, size).output)
 
-    def one_round():
-        for tasks, done in runs.items():
-            done.append(timed("-c", COMPILE, tasks))
+    rounds = [[compiling(size) for size in SIZES[builder]] for _ in range(2)]
 
-    benchmark.pedantic(one_round, rounds=7)
-
-    for place, step in enumerate(("build and compile", "build, compile and differentiate")):
-        few, many = (
-            fmean(float(run.output.split()[place]) for run in done) for done in runs.values()
-        )
-        figure(f"seconds to {step} N = 10,000", many)
-        figure(f"time to {step} N = 10,000 / N = 1,000", many / few)
-    figure("peak MB at N = 10,000", max(run.megabytes for run in runs[10_000]))
-
-
-@pytest.mark.skipif("NLPBENCH_NL_CORPUS" not in os.environ, reason="needs penalty1.nl")
-def test_a_dense_hessian(benchmark, whole_run, figure):
-    model = Path(os.environ["NLPBENCH_NL_CORPUS"], "collection", "penalty1.nl").resolve()
-
-    done = benchmark.pedantic(whole_run, [model, "--starts=1"])
-
-    assert "hit 1/1" in done.output
-    figure("seconds for a whole run on penalty1.nl", done.seconds)
+    for place, what in enumerate(("time", "memory")):
+        few, many = (sum(sizes[at][place] for sizes in rounds) for at in (0, 1))
+        assert 0 < few < many
+        figure(f"{what} to compile {builder} with ten times the terms", many / few, 13)

@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.core.expr import Expr_ifExpression
 from pyomo.environ import value
 
-from nlpbench.compiler.fold import Folder
+from nlpbench.compiler.fold import NUMBERS, Folder
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.errors import UnsupportedError
 
@@ -64,13 +64,13 @@ def _pyomo_values(nlp: Nlp, expressions: list[Any], x: Vector) -> Vector:
     at = dict(zip(map(id, nlp.pyomo_variables), x.tolist(), strict=True))
 
     def leaf(node: Any) -> Any:
-        if node.__class__ is float or node.__class__ is int:
+        if node.__class__ in NUMBERS:
             return node
         return at[id(node)] if id(node) in at else value(node)
 
     def monomial(node: Any) -> Any:
         factor, variable = node.args
-        return (factor if factor.__class__ is float else evaluate(factor)) * leaf(variable)
+        return (factor if factor.__class__ in NUMBERS else evaluate(factor)) * leaf(variable)
 
     evaluate: Folder[Any] = Folder(leaf, _apply, monomial)
     with np.errstate(all="ignore"):

@@ -7,6 +7,8 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.expr import MonomialTermExpression
 
 Value = TypeVar("Value")
+NUMBERS = frozenset({float, int})
+"""The types of most leaves that are not variables, for a quick first test."""
 
 
 class Folder(Generic[Value]):

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nlpbench.compiler.fold import Folder
+from nlpbench.compiler.fold import NUMBERS, Folder
 from nlpbench.compiler.operations import RULES, is_free_variable, number_in, operation_of
 
 Indices = NDArray[np.int64]
@@ -121,7 +121,7 @@ class GraphBuilder:
         )
 
     def _leaf(self, leaf: Any) -> Operand:
-        if leaf.__class__ is float or leaf.__class__ is int:
+        if leaf.__class__ in NUMBERS:
             return ONE, float(leaf)
         if (operand := self._leaves.get(id(leaf))) is None:
             if is_free_variable(leaf):
@@ -134,8 +134,8 @@ class GraphBuilder:
 
     def _monomial(self, node: Any) -> Operand:
         factor, variable = node.args
-        if factor.__class__ is float and factor and id(variable) in self.variables:
-            return self._leaves[id(variable)][0], factor
+        if factor.__class__ in NUMBERS and factor and id(variable) in self.variables:
+            return self._leaves[id(variable)][0], float(factor)
         return self._product(self._fold(factor), self._leaf(variable))
 
     def _combine(self, node: Any, operands: list[Operand]) -> Operand:

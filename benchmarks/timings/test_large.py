@@ -1,0 +1,57 @@
+"""Whole runs of one start on large models, beside plain Pyomo and the ipopt executable."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from nlpbench import load_results
+
+HERE = Path(__file__).parent
+MODELS = [
+    (file, builder)
+    for file in ("large.py", "shapes.py")
+    for builder in re.findall(r"^def (\w+)", (HERE / file).read_text(), re.MULTILINE)
+]
+SHARED = os.environ.get("NLPBENCH_SHARED")
+NL_FILES = sorted(Path(SHARED).resolve().glob("large/nl/*.nl")) if SHARED else []
+PLAIN_PYOMO = """
+import runpy, sys
+import pyomo.environ as pyo
+
+file, builder, ipopt = sys.argv[1:]
+model = runpy.run_path(file)[builder]()
+pyo.assert_optimal_termination(pyo.SolverFactory("ipopt", executable=ipopt).solve(model))
+print(pyo.value(next(model.component_data_objects(pyo.Objective))))
+"""
+
+
+def check_objective(folder, expected):
+    (row,) = load_results(folder).runs.itertuples()
+    assert (row.status, row.false_claim) == ("converged", False)
+    assert row.objective == pytest.approx(float(expected), rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize(("file", "builder"), MODELS)
+def test_a_model(timed, one_start, figure, ipopt, tmp_path, file, builder):
+    plain = timed("-c", PLAIN_PYOMO, HERE / file, builder, ipopt)
+    ours = one_start(f"{HERE / file}:{builder}")
+
+    check_objective(tmp_path / "out", plain.output)
+    seconds, megabytes = plain.seconds, plain.megabytes
+    figure(f"s for {builder}; plain Pyomo {seconds:.2f}", ours.seconds, 1.25 * seconds + 2)
+    figure(f"MB for {builder}; plain Pyomo {megabytes:.0f}", ours.megabytes, 2 * megabytes + 250)
+
+
+@pytest.mark.parametrize("file", NL_FILES, ids=lambda file: file.name)
+def test_an_nl_file(timed, one_start, figure, ipopt, tmp_path, file):
+    plain = timed(shutil.copy(file, tmp_path), program=ipopt)
+    ours = one_start(file)
+
+    check_objective(
+        tmp_path / "out", re.findall(r"^Objective\.+: +\S+ +(\S+)", plain.output, re.M)[0]
+    )
+    target = 1.5 * plain.seconds + 2 + file.stat().st_size / 1e6
+    figure(f"s for {file.name}; the executable {plain.seconds:.2f}", ours.seconds, target)
