@@ -84,16 +84,18 @@ def problems_as_latex(study: Study, lines: Sequence[ProblemLine]) -> str:
 def _long_table(study: Study, lines: Sequence[ProblemLine], part: slice) -> Iterator[str]:
     labels = list(study.all_solvers)[part]
     sized = any(line.size for line in lines)
-    headers = ["Problem", *(["$n$", "$m$"] if sized else []), "Reference"]
-    width = f"{0.48 / max(2, len(labels)):.2f}"
+    headers = ["Problem", *_flush_right(["$n$", "$m$"] if sized else []), "Reference"]
+    # With fixed widths, the first pass of LaTeX already aligns the pages.
+    widths = [0.15, 0.07, 0.07, 0.15] if sized else [0.3, 0.15]
+    widths += [0.48 / max(2, len(labels))] * len(labels)
     caption = (
         f"For each solver, its best verified objective; below that, its {plural(study.goal)} out "
         f"of its starts, and the time to a {study.goal}. A {study.goal} ends at {study.criterion}."
     )
     sizes = " There are $n$ variables and $m$ constraints." if sized else ""
     head = [r"    \toprule", _row([*headers, *map(_wrapping, labels)]), r"    \midrule"]
-    columns = "r" * (len(headers) - 1) + rf"p{{{width}\linewidth}}" * len(labels)
-    yield rf"  \begin{{longtable}}{{@{{}}p{{0.15\linewidth}}{columns}@{{}}}}"
+    columns = "".join(rf"p{{{width:.2f}\linewidth}}" for width in widths)
+    yield rf"  \begin{{longtable}}{{@{{}}{columns}@{{}}}}"
     yield rf"    \caption{{{caption}{sizes}}} \\"
     yield from [
         *head,
@@ -105,9 +107,17 @@ def _long_table(study: Study, lines: Sequence[ProblemLine], part: slice) -> Iter
     ]
     for line in lines:
         size = [f"{line.size.variables:,}", f"{line.size.constraints:,}"] if line.size else ["", ""]
-        facts = [_wrapping(line.name), *(size if sized else []), _number(line.reference)]
+        facts = [
+            _wrapping(line.name),
+            *_flush_right(size if sized else []),
+            _number(line.reference),
+        ]
         yield _row([*facts, *map(_outcome, line.cells[part])])
     yield r"  \end{longtable}"
+
+
+def _flush_right(cells: Iterable[str]) -> list[str]:
+    return [rf"\hfill\llap{{{cell}}}" for cell in cells]
 
 
 def _outcome(cell: Cell) -> str:

@@ -1,12 +1,12 @@
 """What is known of the answers beyond their verdicts: refutations, conflicts and proven bounds."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from nlpbench.core.tolerances import gap_scale
 from nlpbench.report.study import Study
-from nlpbench.report.words import at_most, listed, objective
+from nlpbench.report.words import at_most, counted, listed, objective
 from nlpbench.results.optima import gap
 
 _MOST_CONFLICTS = 8
@@ -51,11 +51,23 @@ def refutations(study: Study) -> Iterator[str]:
 
 def conflicts(study: Study) -> Iterator[str]:
     """Where a verified point beats a proven bound, or an exact answer."""
-    rows = study.all_pairs[study.all_pairs["conflict"] != ""]
-    for row in rows.head(_MOST_CONFLICTS).to_dict("records"):
-        yield f"Conflict on {row['problem']}, for {row['solver']}: {row['conflict']}."
-    if len(rows) > _MOST_CONFLICTS:
-        yield f"comparison.csv has {len(rows) - _MOST_CONFLICTS:,} more conflicts."
+    pairs = study.all_pairs
+    texts = []
+    for row in pairs[(pairs["conflict"] != "") | pairs["bound"].notna()].to_dict("records"):
+        if cause := row["conflict"] or _refutation_of_bound(study, row):
+            texts.append(f"Conflict on {row['problem']}, for {row['solver']}: {cause}.")
+    yield from texts[:_MOST_CONFLICTS]
+    if more := texts[_MOST_CONFLICTS:]:
+        yield f"And {counted(len(more), 'more conflict')}: see comparison.csv."
+
+
+def _refutation_of_bound(study: Study, row: Mapping[Any, Any]) -> str:
+    """The point with which the referee refutes a reference may also beat a bound."""
+    better = study.refuted_references.get(row["problem"], math.nan)
+    if not gap(row["bound"], better, row["sense"]) > study.manifest.tolerances.gap:
+        return ""
+    bound = objective(row["bound"])
+    return f"its bound {bound} is wrong: the referee found a feasible point at {objective(better)}"
 
 
 def margins(study: Study) -> tuple[list[Margin], bool]:
@@ -73,6 +85,8 @@ def margins(study: Study) -> tuple[list[Margin], bool]:
         name, best = row["problem"], best_of[row["sense"]][row["problem"]]
         if not gap(row["bound"], best, row["sense"]) <= study.manifest.tolerances.gap:
             continue  # there is no verified point, or it beats the bound
+        if _refutation_of_bound(study, row):
+            continue
         answers = [(of_best, best), (of_analytic, row["reference"])]
         for found, answer in answers[: 1 + (row["reference_kind"] == "analytic")]:
             margin = max(0.0, -gap(row["bound"], answer, row["sense"]))

@@ -277,6 +277,15 @@ def test_a_point_that_beats_a_bound_is_called_out_and_proves_nothing(make_result
         assert "Proven by" not in text
 
 
+def test_a_bound_that_the_referees_own_point_beats_proves_nothing(make_results, closing):
+    problem, rows = UNKNOWN | refuted("a", 0.5), {"a": {"bound": 1.0}}
+
+    table = closing(make_results({"p": {"a": "h"}}, problem=problem, rows=rows))
+
+    assert "its bound 1 is wrong: the referee found a feasible point at 0.5." in table
+    assert "Proven by" not in table
+
+
 def test_a_point_that_lives_on_the_tolerance_is_no_record(make_results, closing, page):
     rows = {"exact": {"bound": 1.0}, "leaky": {"objective": 0.9999, "violation": 1e-8}}
     results = make_results({"p": {"exact": "h", "leaky": "h"}}, problem=UNKNOWN, rows=rows)
