@@ -195,7 +195,8 @@ def cautions(study: Study) -> Iterator[str]:
 
 def on_bounds(study: Study) -> str:
     labels = [label for label, solver in study.all_solvers.items() if solver.bound_only]
-    return f"Not ranked, because of giving only a bound: {listed(labels)}." if labels else ""
+    verbs = "gives only a bound, and is" if len(labels) == 1 else "give only bounds, and are"
+    return f"{listed(labels)} {verbs} not ranked." if labels else ""
 
 
 def qualifications(study: Study) -> list[str]:

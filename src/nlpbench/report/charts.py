@@ -116,7 +116,7 @@ def _evaluation_charts(study: Study, costs: pd.DataFrame) -> Iterator[Chart]:
         PROFILES["evaluations"],
         "performance",
         "Evaluations",
-        f"objective evaluations to a {study.goal}, as a multiple of the fewest",
+        f"evaluations to a {study.goal}, as a multiple of the fewest",
         _solved(study),
         "Only evaluations of the objective are counted, and not those of the constraints or of "
         f"any derivative.{left_out}",

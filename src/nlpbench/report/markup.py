@@ -42,7 +42,7 @@ def as_markdown(summary: Summary, notices: Iterable[str]) -> str:
 
 
 def as_latex(summary: Summary, notices: Iterable[str]) -> str:
-    """Headings and the sizes of false claims are stacked, so that it fits the width of a page."""
+    """Headings and long cells are stacked, so that it fits the width of a page."""
     headers = [_stacked(header.split(" "), "b") for header in summary.headers[1:]]
     rows = [
         [_wrapping(name), *(_stacked(_in_pieces(cell), "t") for cell in cells)]
@@ -138,9 +138,11 @@ def _row(cells: Iterable[str]) -> str:
 
 
 def _in_pieces(cell: str) -> list[str]:
-    """`3 (violation 2)` has its size below its count."""
+    """`3 (violation 2)` has its size below its count, and an interval breaks at its dash."""
     count, bracket, size = cell.partition(" (")
-    return [count, *textwrap.wrap(f"({size}", _LONGEST_WORD)] if bracket else [cell]
+    if bracket:
+        return [count, *textwrap.wrap(f"({size}", _LONGEST_WORD)]
+    return re.split("(?<=\N{EN DASH})(?=.)", cell)
 
 
 def _stacked(lines: Sequence[str], baseline: str) -> str:

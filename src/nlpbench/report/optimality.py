@@ -9,7 +9,7 @@ from nlpbench.report.study import Study
 from nlpbench.report.words import at_most, counted, listed, objective
 from nlpbench.results.optima import gap
 
-_MOST_CONFLICTS = 8
+_MOST_CONFLICTS = 5
 
 
 class Margin(NamedTuple):
@@ -52,13 +52,15 @@ def refutations(study: Study) -> Iterator[str]:
 def conflicts(study: Study) -> Iterator[str]:
     """Where a verified point beats a proven bound, or an exact answer."""
     pairs = study.all_pairs
-    texts = []
+    found = []
     for row in pairs[(pairs["conflict"] != "") | pairs["bound"].notna()].to_dict("records"):
         if cause := row["conflict"] or _refutation_of_bound(study, row):
-            texts.append(f"Conflict on {row['problem']}, for {row['solver']}: {cause}.")
-    yield from texts[:_MOST_CONFLICTS]
-    if more := texts[_MOST_CONFLICTS:]:
-        yield f"And {counted(len(more), 'more conflict')}: see comparison.csv."
+            found.append((row["problem"], row["solver"], cause))
+    for problem, solver, cause in found[:_MOST_CONFLICTS]:
+        yield f"Conflict on {problem}, for {solver}: {cause}."
+    if more := [problem for problem, _, _ in found[_MOST_CONFLICTS:]]:
+        problems = listed(list(dict.fromkeys(more)))
+        yield f"And {counted(len(more), 'more conflict')}, on {problems}."
 
 
 def _refutation_of_bound(study: Study, row: Mapping[Any, Any]) -> str:

@@ -129,7 +129,7 @@ def _cells(row: _Row, goal: str) -> dict[str, str]:
         "Median error": magnitude(row["median_error"]),
         "Median time": duration(row["median_seconds_to_hit"]),
         "Mean time": duration(row["mean_seconds_to_hit"]),
-        "Median set-up": duration(row["median_setup_seconds"]),
+        "Set-up": duration(row["median_setup_seconds"]),
         "Mean iterations": rounded(row["mean_iterations_to_hit"]),
         "False claims": f"{row['false_claims']:,}{size}",
     }
@@ -142,7 +142,7 @@ def _note(study: Study, row: _Row, headers: list[str]) -> str:
         costs = "Time and iterations are those"
         shift += f" and {rounded(row['iterations_shift'])} iterations"
         penalty += f" and {rounded(row['iterations_penalty'])} iterations"
-    setup = " Set-up comes on top, once for each problem." if "Median set-up" in headers else ""
+    setup = " Set-up, a median, comes on top once for each problem." if "Set-up" in headers else ""
     return (
         f"A {goal} is a start that ends at {study.criterion}, and one {goal} solves a problem. "
         f"{costs} of all starts, divided by the {plural(goal)}.{setup} Means are shifted "

@@ -78,10 +78,13 @@ class Study:
         }
         setups = setup_seconds(runs, periods).to_dict()
         claims = {key: size_of(rows) for key, rows in runs[runs["false_claim"]].groupby(PAIR)}
+        untimed = self.solvers.keys() - self.routes.keys()
         keys = list(zip(pairs["problem"], pairs["solver"], strict=True))
         return pairs.assign(
             seconds_to_hit=pairs["seconds_to_hit"].where(pairs["solver"].isin(self.routes)),
-            setup_seconds=[setups.get(key, math.nan) for key in keys],
+            setup_seconds=[
+                math.nan if key[1] in untimed else setups.get(key, math.nan) for key in keys
+            ],
             false_claim_size=[claims.get(key, "") for key in keys],
         )
 

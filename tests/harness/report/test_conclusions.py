@@ -243,7 +243,7 @@ def test_a_bound_is_not_ranked_and_limits_what_can_be_gained(make_results, closi
     assert "hit 1/1 bound 0.9999" in table
     assert "prover bound only 0 1,000.0" in table
     assert list(ranking_of(results)["solver"]) == ["a"]
-    assert "only a bound: prover." in words
+    assert "prover gives only a bound, and is not ranked." in words
     assert "count as unsolved" not in words
 
 

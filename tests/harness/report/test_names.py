@@ -108,10 +108,10 @@ def test_in_latex(name, expected):
 def test_the_latex_tables_compile_fit_the_page_and_break_over_pages(make_results, awkward_names):
     names = [name for name in awkward_names if name.isascii()]
     solvers = ["ipopt[mu_strategy=adaptive]", *names[:3], "ipopt-thorough"]
-    outcomes = dict(zip(solvers, ["me", "ml", "ll", "wf", "ue"], strict=True))
+    outcomes = dict(zip(solvers, ["be", "ml", "ll", "wf", "ue"], strict=True))
     results = make_results(
         dict.fromkeys([*names, *(f"problem_{number}" for number in range(50))], outcomes),
-        problem={"size": Size(10_000, 5_000, "linear"), "reference": -1.23456789e-12},
+        problem={"size": Size(10_000, 5_000, "linear"), "reference": 1.23456789e12},
         rows={solvers[0]: {"setup_seconds": 0.0123}},
     )
     nlpbench.write_report(results)
