@@ -22,13 +22,18 @@ def size_of(claims: pd.DataFrame) -> str:
         elif verdict in VERIFIED:
             errors.append(_error(remark, objective))
     if violations:
-        parts.append(f"violation {magnitude(max(violations))}")
+        parts.append(f"violation {_largest(violations)}")
     if errors:
-        worst = max(errors)
-        parts.append(f"objective off by {magnitude(worst)}" if worst < math.inf else "no objective")
+        is_finite = max(errors) < math.inf
+        parts.append(f"objective off by {_largest(errors)}" if is_finite else "no finite objective")
     if len(violations) + len(errors) < len(claims):
         parts.append("no usable point")
     return ", ".join(parts)
+
+
+def _largest(sizes: list[float]) -> str:
+    least, most = magnitude(min(sizes)), magnitude(max(sizes))
+    return most if least == most else f"up to {most}"
 
 
 def _error(remark: str, objective: float) -> float:

@@ -53,6 +53,7 @@ def as_latex(summary: Summary, notices: Iterable[str]) -> str:
         r"\begin{table}",
         r"  \centering\scriptsize\setlength{\tabcolsep}{2pt}",
         rf"  \caption{{{_latex(' '.join([summary.note, *notices]))}}}",
+        r"  \medskip",
         rf"  \begin{{tabular}}{{@{{}}p{{0.15\linewidth}}{'r' * len(headers)}@{{}}}}",
         r"    \toprule",
         _row([summary.headers[0], *headers]),
@@ -117,7 +118,7 @@ def _long_table(study: Study, lines: Sequence[ProblemLine], part: slice) -> Iter
 
 
 def _flush_right(cells: Iterable[str]) -> list[str]:
-    return [rf"\hfill\llap{{{cell}}}" for cell in cells]
+    return [rf"\hfill\llap{{{cell}\enspace}}" for cell in cells]
 
 
 def _outcome(cell: Cell) -> str:

@@ -10,9 +10,9 @@ CLEAR_RATIO = 1.25
 CLEAR_SECONDS = 0.01
 
 
-def route_of(solver: SolverRecord) -> str:
-    """A folder of the first release has no routes, so the installed solver is asked."""
-    if "route" in solver.model_fields_set or solver.source.kind != "installed":
+def route_of(solver: SolverRecord, has_setup_times: bool) -> str:
+    """The first release recorded neither routes nor set-up, so the installed solver is asked."""
+    if has_setup_times or solver.route != "in_process" or solver.source.kind != "installed":
         return solver.route
     return _installed_route(solver.source.name)
 

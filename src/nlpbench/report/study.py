@@ -60,7 +60,11 @@ class Study:
     @cached_property
     def routes(self) -> dict[str, str]:
         """The route of each ranked solver that has times. Only equal routes can be compared."""
-        routes = {label: route_of(solver) for label, solver in self.solvers.items()}
+        runs = self.results.runs
+        set_up = set(runs["solver"][runs["setup_seconds"].notna()])
+        routes = {
+            label: route_of(solver, label in set_up) for label, solver in self.solvers.items()
+        }
         return {label: route for label, route in routes.items() if route != "elsewhere"}
 
     @cached_property

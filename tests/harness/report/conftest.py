@@ -89,7 +89,7 @@ def make_results(tmp_path_factory):
         journal.close()
         if not complete:
             return load_results(folder)
-        return finish(folder, manifest.model_copy(update={"complete": True}))
+        return finish(folder, complete=True)
 
     return make
 

@@ -57,6 +57,14 @@ def test_every_kind_of_false_claim_has_its_size(make_results, closing, page):
     assert "FALSE CLAIM (violation 2)" in table
 
 
+def test_of_several_false_claims_the_largest_is_shown(make_results, closing):
+    rows = {("p", "a"): {"violation": 1e-5}, ("q", "a"): {"violation": 2.0}}
+
+    table = closing(make_results({"p": {"a": "l"}, "q": {"a": "l"}}, rows=rows))
+
+    assert "2 (violation up to 2)" in table
+
+
 def test_the_criterion_is_followed_and_named(make_results, closing):
     outcomes = {"local": "mm", "lucky": "hh"}
     results = make_results(
