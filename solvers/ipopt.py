@@ -84,7 +84,14 @@ def _solve(solver: Plugin, start: Vector) -> Claim:
         # IPOPT gave up before its first iterate, and the count is left over from an earlier solve.
         stats["iter_count"] = 0
     ending = stats["return_status"]
-    return solver.claim(_STATUSES.get(ending, "error"), ending, stats)
+    claim = solver.claim(_STATUSES.get(ending, "error"), ending, stats)
+    counts = claim.evaluations or {}
+    # Each restoration phase adds a row to the history. It begins with a Hessian of zero
+    # multipliers, which IPOPT counts in its log but does not ask CasADi for.
+    restorations = len(stats.get("iterations", {}).get("obj", ())) - stats["iter_count"] - 1
+    if restorations > 0 and counts["hessian"]:
+        return replace(claim, evaluations={**counts, "hessian": counts["hessian"] + restorations})
+    return claim
 
 
 def _options(settings: Settings) -> dict[str, Any]:

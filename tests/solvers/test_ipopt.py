@@ -4,6 +4,8 @@ import casadi
 import pyomo.environ as pyo
 import pytest
 
+from nlpbench.core.starts import Starts
+from nlpbench.solvers import ipopt_log
 from nlpbench.solvers.ipopt import IPOPT
 
 
@@ -72,3 +74,11 @@ def test_it_takes_the_steps_of_a_bare_casadi_call(solved, hs071):
     claim, _ = solved(IPOPT, hs071)
     assert claim.iterations == bare.stats()["iter_count"]
     assert claim.x == pytest.approx(x, rel=1e-12)
+
+
+def test_the_counts_are_those_of_the_log_through_restoration_phases(prepared, compiled, capfd):
+    nlp = compiled("hs016")
+    claim = prepared(IPOPT, nlp, log=True)(Starts(nlp, seed=0)[12])
+    log = capfd.readouterr().out
+    assert len(re.findall(r"^ +\d+ .*\n +\d+r", log, re.MULTILINE)) > 2
+    assert claim.evaluations == pytest.approx(ipopt_log.evaluations(log), abs=1)
