@@ -80,5 +80,5 @@ def test_the_counts_are_those_of_the_log_through_restoration_phases(prepared, co
     nlp = compiled("hs016")
     claim = prepared(IPOPT, nlp, log=True)(Starts(nlp, seed=0)[12])
     log = capfd.readouterr().out
-    assert len(re.findall(r"^ +\d+ .*\n +\d+r", log, re.MULTILINE)) > 2
+    assert len(re.findall(r"\dR +\d+$", log, re.MULTILINE)) > 2  # an R opens a phase
     assert claim.evaluations == pytest.approx(ipopt_log.evaluations(log), abs=1)
