@@ -74,7 +74,7 @@ class DataPaths:
         nearby = self._folder.parent if len(self._folder.parts) > 2 else self._folder
         near, far = set(), set()
         for path in filter(_is_data, self._read.keys() - self._written):
-            if path == self._read[path] and path.is_relative_to(nearby):
+            if path == self._read[path] and path.is_relative_to(nearby) and path.suffix != ".py":
                 if not any(step.startswith(".") for step in path.relative_to(nearby).parts[1:]):
                     near.add(path)
             elif not any(map(path.is_relative_to, _SYSTEM_FOLDERS)):
@@ -169,7 +169,13 @@ def _listen_for_opens() -> None:
 
 
 def _is_data(path: Path) -> bool:
-    return path.suffix not in (".py", ".pyc") and is_users(path) and path.is_file()
+    """A .py file is data too, if it is run by `exec` or by its path and not imported."""
+    if path.suffix == ".pyc" or not is_users(path) or not path.is_file():
+        return False
+    imported = (
+        getattr(module, "__dict__", {}).get("__file__") for module in [*sys.modules.values()]
+    )
+    return path.suffix != ".py" or str(path) not in imported
 
 
 def is_users(path: Path) -> bool:

@@ -9,13 +9,14 @@ from importlib import invalidate_caches
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
+from nlpbench.core.source import copy_of
 from nlpbench.loaders.data_paths import is_users, unwatched
 from nlpbench.loaders.patches import patched
 
 
 class Imports:
-    def __init__(self, path: Path, code: Iterable[str], cwd: Path) -> None:
-        self._folder, self._cwd = path.parent, cwd
+    def __init__(self, path: Path, code: Iterable[str], cwd: Path, copies: Path | None) -> None:
+        self._folder, self._cwd, self._copies = path.parent, cwd, copies
         imports = [found for part in code for found in _imports_in(part)]
         self.root = _package_root(self._folder, imports)
         self.package = ".".join(self._folder.relative_to(self.root).parts)
@@ -48,8 +49,9 @@ class Imports:
         return None if parent else PathFinder.find_spec(name, list(map(str, self._far_roots())))
 
     def _far_roots(self) -> list[Path]:
-        relative = (self._cwd / entry for entry in sys.path if not Path(entry).is_absolute())
-        return [self._folder, self.root, self._cwd, *relative]
+        added = [entry for entry in sys.path if entry not in self._search_path]
+        sent = [copy_of(entry, self._copies) for entry in added] if self._copies else []
+        return [self._folder, self.root, self._cwd, *(self._cwd / entry for entry in added), *sent]
 
     def forget(self) -> None:
         """A run may have changed them, and another folder may have its own `helpers.py`."""

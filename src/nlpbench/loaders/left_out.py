@@ -24,10 +24,11 @@ def leave_main_out(
 ) -> None:
     """A main block that fails, for want of arguments say, is left out unless the model needs it."""
     stands_alone = models or not all(map(_needs_arguments, builders.values()))
-    if not stands_alone or any(
+    changes_the_model = file.mentions(r"\.solve\(") and any(
         _first_change(list(filter(_serves_main, code)), builders, models)
         for _, code in _statements(file, builders)
-    ):
+    )
+    if changes_the_model or not stands_alone:
         raise InputError(
             f"{file.explain(error)} (its main block was run, with no arguments; to leave that "
             f"out, name a model or a builder as {file.path.name}:NAME)"

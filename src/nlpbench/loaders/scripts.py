@@ -5,6 +5,7 @@ import inspect
 import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -68,6 +69,7 @@ def run_until(action: Callable[[], object], wanted: Callable[[int, SolveCall], b
     _running.append(outcome)
     try:
         with (
+            warnings.catch_warnings(),  # the file's filters must not silence nlpbench
             solvers_replaced(_on_solve),
             patched([*patches, (pyo.ConcreteModel, "__init__", note_made)]),
         ):

@@ -24,6 +24,8 @@ from nlpbench.loaders.imports import Imports, named_neighbours
 from nlpbench.loaders.notebook import Shell, as_python, ipython_importable
 from nlpbench.loaders.patches import Patch, ignore, patched
 
+_STREAMS = ("stdin", "stdout", "stderr")
+
 
 class Stop(BaseException):
     """Ends a user's file early. It is no Exception, so `except Exception` lets it through."""
@@ -41,7 +43,7 @@ class UserFile:
         except (OSError, SyntaxError, UnicodeError) as error:
             raise InputError(f"{self.path.name} cannot be read: {error}") from None
         self._paths = DataPaths(self.path.parent.resolve(), self._cwd, source.copies)
-        self._imports = Imports(self.path, self.parts.values(), self._cwd)
+        self._imports = Imports(self.path, self.parts.values(), self._cwd, source.copies)
         self.namespace: dict[str, object] = {}
         self.needs = {self.path}
         """The file itself, the neighbours that it imports and the data that it reads nearby."""
@@ -70,7 +72,7 @@ class UserFile:
         self._imports.forget()
         self._paths.clear_scratch()
         os.chdir(self.path.parent)
-        _seed()
+        _start_afresh(str(self.path))
         module = ModuleType("__main__" if as_main else f"nlpbench_user_{self.path.stem}")
         sys.modules[module.__name__] = module  # dataclasses and pickle look classes up there
         self.namespace = vars(module)
@@ -140,6 +142,7 @@ class UserFile:
         ):
             noted |= {file for file in files if not (scratch and file.is_relative_to(scratch))}
         self.needs |= self._neighbours(self.needs)
+        self.other_files -= self.needs
         self._paths.clear_scratch()
 
     def _neighbours(self, files: set[Path]) -> set[Path]:
@@ -180,22 +183,24 @@ def place_in_users_code(
 @contextlib.contextmanager
 def as_script(name: str) -> Iterator[None]:
     """No arguments, input or output, and the same global random numbers in every worker."""
-    # Not StringIO, since scripts call `sys.stdout.reconfigure` and use `sys.stdout.buffer`.
-    streams: list[Patch] = [
-        (sys, stream, io.TextIOWrapper(io.BytesIO(), encoding="utf-8", errors="replace"))
-        for stream in ("stdin", "stdout", "stderr")
-    ]
+    kept: list[Patch] = [(sys, part, getattr(sys, part)) for part in (*_STREAMS, "argv")]
     logging_level = logging.root.manager.disable
     logging.disable()
-    _seed()
     try:
-        with (
-            patched([*streams, (sys, "argv", [name]), (builtins, "display", ignore)]),
-            _variable_set("MPLBACKEND", "agg"),
-        ):
+        with patched([*kept, (builtins, "display", ignore)]), _variable_set("MPLBACKEND", "agg"):
+            _start_afresh(name)
             yield
     finally:
         logging.disable(logging_level)
+
+
+def _start_afresh(name: str) -> None:
+    # Not StringIO, since scripts call `sys.stdout.reconfigure` and use `sys.stdout.buffer`.
+    for stream in _STREAMS:
+        setattr(sys, stream, io.TextIOWrapper(io.BytesIO(), encoding="utf-8", errors="replace"))
+    sys.argv = [name]
+    random.seed(0)
+    np.random.seed(0)
 
 
 @contextlib.contextmanager
@@ -207,11 +212,6 @@ def _variable_set(name: str, value: str) -> Iterator[None]:
         os.environ.pop(name, None)
         if earlier is not None:
             os.environ[name] = earlier
-
-
-def _seed() -> None:
-    random.seed(0)
-    np.random.seed(0)
 
 
 @contextlib.contextmanager

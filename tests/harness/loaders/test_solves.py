@@ -176,6 +176,13 @@ def test_an_error_after_the_last_solve_is_told(write, load):
     assert "ZeroDivisionError: division by zero; so solve 3 counts as its last" in loaded.notes[0]
 
 
+def test_what_a_script_does_to_its_streams_and_warnings_ends_with_it(write, load):
+    head = "import io, sys, warnings\nwarnings.simplefilter('ignore')\n"
+    head += "sys.stdout = io.TextIOWrapper(sys.stdout.buffer)\nprint(1)"
+    assert load(write("m.py", head + LOOP), "-1").at_zero == 9
+    assert "first solve" in load(write("m.py", head + LOOP)).notes[0]
+
+
 def test_an_earlier_solve_that_is_out_of_scope_is_named(write, load):
     with pytest.raises(UnsupportedError, match=r"m.py: its solve 1 .*integer variables"):
         load(write("m.py", LOOP.replace("Var(", "Var(within=Integers, ")), "2")

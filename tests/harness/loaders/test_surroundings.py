@@ -66,6 +66,8 @@ READS = [
     "n = open('../project/data/n.txt').read()",
     "n = np.genfromtxt(FAR)",
     "n = Path(FAR).read_text()",
+    "import sys; sys.path.append(os.path.dirname(FAR)); from far import n",
+    "exec(open(FAR.replace('.txt', '.py')).read())",
 ]
 
 
@@ -73,6 +75,7 @@ READS = [
 def test_data_is_found_here_and_from_the_parcel_on_another_machine(write, load, tmp_path, read):
     home, far = tmp_path / "home/project", write("home/mount/a/far.txt", "7")
     write("home/project/data/n.txt", "7")
+    write("home/mount/a/far.py", "n = 7")
     write("home/project/src/deep/one.txt", "1")
     head = f"import os, numpy as np\nfrom pathlib import Path\nFAR = {str(far)!r}\n"
     path = write("home/project/src/deep/m.py", head + read + MODEL)
