@@ -194,10 +194,15 @@ def as_script(name: str) -> Iterator[None]:
         logging.disable(logging_level)
 
 
+class _Unclosable(io.BytesIO):
+    def close(self) -> None:
+        """A script that wraps `sys.stdout.buffer` anew drops the old wrapper, which closes it."""
+
+
 def _start_afresh(name: str) -> None:
     # Not StringIO, since scripts call `sys.stdout.reconfigure` and use `sys.stdout.buffer`.
     for stream in _STREAMS:
-        setattr(sys, stream, io.TextIOWrapper(io.BytesIO(), encoding="utf-8", errors="replace"))
+        setattr(sys, stream, io.TextIOWrapper(_Unclosable(), encoding="utf-8", errors="replace"))
     sys.argv = [name]
     random.seed(0)
     np.random.seed(0)
