@@ -126,7 +126,7 @@ def on_routes(study: Study) -> str:
     if len(set(study.routes.values())) > 1:
         if apart := [label for label, route in study.routes.items() if route == "executable"]:
             texts.append(
-                "An executable's time includes its start-up and set-up, so the times of "
+                "An executable's time includes starting it and preparing derivatives, so those of "
                 f"{listed(apart)} are not ranked against the others."
             )
         if unknown := [label for label, route in study.routes.items() if route not in _ROUTES]:

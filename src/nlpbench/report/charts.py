@@ -123,6 +123,8 @@ def _evaluation_charts(study: Study, costs: pd.DataFrame) -> Iterator[Chart]:
         performance_profile(costs),
     )
     variables = study.shared.drop_duplicates("problem").set_index("problem")["variables"]
+    # A problem that could not be built has no size, and no budget solves it.
+    variables = variables.mask((costs == np.inf).all(axis=1), 0)
     if variables.notna().all():
         yield Chart(
             PROFILES["data"],

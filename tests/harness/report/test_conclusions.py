@@ -219,6 +219,18 @@ def test_the_profiles_of_evaluations(make_results):
     assert [list(line.get_xdata()[1:3]) for line in axes.lines] == [[1, 6], [2, 4]]
 
 
+def test_a_problem_that_was_never_built_counts_in_the_data_profile(make_results):
+    results = make_results(
+        {"p": {"a": "h", "b": "h"}, "broken": {"a": "e", "b": "e"}},
+        rows={("p", solver): {"objective_evaluations": 4} for solver in "ab"},
+        records={"p": {"size": Size(1, 0, "bounded")}},
+    )
+
+    (data,) = (chart for chart in charts_of(study_of(results)) if chart.kind == "data")
+
+    assert data.curves["a"].to_dict() == {0: 0, 2: 0.5}
+
+
 def test_a_profile_that_is_not_there_is_refused_with_the_cause(make_results):
     results = make_results({"p": {"<b>": "h"}})
 
