@@ -70,7 +70,7 @@ def differences(nlp: Nlp, problem: Any) -> Iterator[str]:
             yield f"a constraint that was dropped is violated {place}"
         theirs = np.append(objective, constraints[kept])
         ours = np.append(nlp.cost(x), nlp.constraints(x))
-        compared |= np.isfinite(theirs).all()
+        compared |= bool(np.isfinite(theirs).all())
         wrong = np.isfinite(theirs) & ~np.isclose(ours, theirs, TOLERANCE, TOLERANCE)
         for row in np.flatnonzero(wrong)[:1]:
             what = ("the objective", *nlp.constraint_names)[row]
@@ -84,7 +84,8 @@ def nearby(nlp: Nlp) -> Vector:
     centre = np.clip(nlp.x_initial, nlp.x_lower, nlp.x_upper)
     reach = 0.1 * np.maximum(np.abs(centre), 0.1)
     lower, upper = np.maximum(nlp.x_lower, centre - reach), np.minimum(nlp.x_upper, centre + reach)
-    return lower + np.random.default_rng(0).uniform(0.1, 0.9, centre.size) * (upper - lower)
+    fractions = np.random.default_rng(0).uniform(0.1, 0.9, centre.size)
+    return np.asarray(lower + fractions * (upper - lower))
 
 
 def _values(problem: Any, x: Vector) -> tuple[float, Vector]:

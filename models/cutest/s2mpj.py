@@ -98,9 +98,9 @@ def _code(path: Path) -> CodeType:
 
 
 def _append(entries: Any, entry: Any) -> list[Any]:
-    entries = entries if isinstance(entries, list) else list(entries)
-    entries += entry if isinstance(entry, list) else [entry]
-    return entries
+    grown: list[Any] = entries if isinstance(entries, list) else list(entries)
+    grown += entry if isinstance(entry, list) else [entry]
+    return grown
 
 
 def _set_entry(array: Any, index: int, value: Any) -> Any:
