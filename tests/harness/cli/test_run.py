@@ -12,16 +12,9 @@ def test_the_closing_table_says_whether_ipopt_and_the_policy_agree(cli, tmp_path
     done = cli("run", "paper", "--starts=8", "--out=out")
     assert (done.returncode, done.stderr) == (0, "")
     lines = {line.split()[0]: line for line in done.stdout.splitlines() if line.strip()}
-    assert lines["example_3"].split()[1:] == [
-        "3.6303481",
-        "analytic",
-        "hit",
-        "1/1",
-        "hit",
-        "8/8",
-        "hit",
-        "8/8",
-    ]
+    outcome = " ".join(lines["example_3"].split()[1:])
+    assert outcome.startswith("3.6303481 analytic hit 1/1 hit 8/8 hit 8/8 bound 3.63034")
+    assert "no schedule of any shape beats the policy by more than" in done.stdout
     assert "MISS 4e-04" in lines["barrier_trap"]
     assert lines["ipopt"].endswith("(not on barrier_trap).")
     written = {path.name for path in (tmp_path / "out").iterdir()}
