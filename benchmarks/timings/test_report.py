@@ -51,7 +51,7 @@ def results(request, tmp_path_factory):
                 )
                 journal.add(run, {f"x[{n}]": rng.random() for n in range(10)})
     journal.close()
-    return finish(folder, manifest)
+    return finish(folder)
 
 
 def group_of(results):

@@ -17,9 +17,10 @@ Term = Any
 
 
 def total(*terms: Term) -> Term:
-    if all(isinstance(term, float) for term in terms):
-        return sum(terms, 0.0)
-    return terms[0] if len(terms) == 1 else expr.SumExpression(list(terms))
+    for term in terms:
+        if not isinstance(term, float):
+            return term if len(terms) == 1 else expr.SumExpression(list(terms))
+    return sum(terms, 0.0)
 
 
 def negative(term: Term) -> Term:

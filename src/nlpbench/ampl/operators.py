@@ -46,7 +46,8 @@ def build_formula(formula: Formula, symbols: Mapping[int, Term], share: Share) -
         if isinstance(item, tuple):
             opcode, count = item
             operator = OPERATORS[opcode]
-            operands = [stack.pop() for _ in range(count)]
+            operands = stack[: -count - 1 : -1]
+            del stack[len(stack) - count :]
             if operator.shares:
                 operands.insert(0, share)
             stack.append(operator.build(*operands))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from nlpbench.ampl.formulas import COUNTING, FormulaReader
 from nlpbench.ampl.header import Header
 from nlpbench.ampl.operators import Formula
-from nlpbench.ampl.tokens import Tokens, checked_count, checked_index, next_integer, next_key
+from nlpbench.ampl.tokens import Tokens, checked_count, checked_index, next_key
 
 Pairs = list[tuple[int, float]]
 """Numbers by a variable's index."""
@@ -55,7 +55,7 @@ class _Reader:
         readers: dict[str, Callable[[], object]] = {
             "b": self._bounds,
             "C": self._constraint,
-            "d": lambda: self._pairs(next_integer(self._tokens), header.constraints, "constraint"),
+            "d": lambda: self._pairs(self._tokens.number("i"), header.constraints, "constraint"),
             "F": self._function,
             "G": lambda: self._terms(content.objective_terms, header.objectives, "objective"),
             "J": lambda: self._terms(content.constraint_terms, header.constraints, "constraint"),
@@ -67,7 +67,7 @@ class _Reader:
             "S": self._suffix,
             "V": self._definition,
             "x": lambda: content.start.update(
-                self._pairs(next_integer(self._tokens), header.variables)
+                self._pairs(self._tokens.number("i"), header.variables)
             ),
         }
         while key := self._tokens.key():
@@ -111,13 +111,13 @@ class _Reader:
     def _constraint(self) -> None:
         constraints = self._content.constraints
         index = self._new(
-            next_integer(self._tokens), self._header.constraints, "constraint", constraints
+            self._tokens.number("i"), self._header.constraints, "constraint", constraints
         )
         constraints[index] = self._formulas.read()
 
     def _logical_constraint(self) -> None:
         count, seen = self._header.logical_constraints, self._logical_constraints
-        seen.add(self._new(next_integer(self._tokens), count, "logical constraint", seen))
+        seen.add(self._new(self._tokens.number("i"), count, "logical constraint", seen))
         self._formulas.read()
 
     def _objective(self) -> None:
@@ -172,11 +172,11 @@ class _Reader:
         return lower, upper
 
     def _column_counts(self) -> None:
-        count, expected = next_integer(self._tokens), max(0, self._header.variables - 1)
+        count, expected = self._tokens.number("i"), max(0, self._header.variables - 1)
         if count != expected:
             raise self._tokens.error(f"expected {expected} column counts, found {count}")
         for _ in range(count):
-            next_integer(self._tokens)
+            self._tokens.number("i")
 
     def _function(self) -> None:
         checked_index(

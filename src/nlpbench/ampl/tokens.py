@@ -1,7 +1,8 @@
 """The two encodings of an .nl file's body, behind one interface."""
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache
 from io import BytesIO
 from typing import Any, Protocol
 
@@ -9,6 +10,7 @@ from nlpbench.errors import InputError
 
 _CONVERTERS: dict[str, Callable[[bytes], Any]] = {"i": int, "h": int, "d": float, "s": bytes}
 _DESCRIPTIONS = {"i": "an integer", "h": "an integer", "d": "a number", "s": "a name"}
+_HASH, _LINE_END = b"#\n"
 
 
 class Tokens(Protocol):
@@ -19,8 +21,11 @@ class Tokens(Protocol):
     def key(self) -> str:
         """The letter that starts the next record, or nothing at the end of the file."""
 
-    def fields(self, layout: str) -> list[Any]:
+    def fields(self, layout: str) -> Sequence[Any]:
         """The rest of the record. In `layout`, i and h are integers, d a real and s a name."""
+
+    def number(self, kind: str) -> Any:
+        """The same for a record with one number, as most are, but quicker."""
 
     def skip_string(self) -> None:
         """Pass over the rest of a record that holds a string literal."""
@@ -59,6 +64,17 @@ class TextTokens:
     def fields(self, layout: str) -> list[Any]:
         return self.convert(self.words(), layout)
 
+    def number(self, kind: str) -> Any:
+        if self._rest is not None and b"#" not in self._rest:
+            try:
+                number = _CONVERTERS[kind](self._rest)
+            except ValueError:
+                pass  # `fields` will ignore further words, or name the fault
+            else:
+                self._rest = None
+                return number
+        return self.fields(kind)[0]
+
     def convert(self, words: list[bytes], layout: str) -> list[Any]:
         try:
             return [_CONVERTERS[kind](words[place]) for place, kind in enumerate(layout)]
@@ -85,8 +101,8 @@ class TextTokens:
         for line in self._lines:
             self._line_number += 1
             content = line.lstrip()
-            if content and not content.startswith(b"#"):
-                if not content.endswith(b"\n"):
+            if content and content[0] != _HASH:
+                if content[-1] != _LINE_END:
                     raise self.error("truncated: the last line has no line end")
                 return content
         return b""
@@ -102,15 +118,24 @@ class BinaryTokens:
         self._name = name
         self._data = data
         self._start = self._offset = offset
-        self._formats = {kind: struct.Struct(byte_order + kind) for kind in "ihd"}
+        self._packing = cache(lambda layout: struct.Struct(byte_order + layout))
 
     def key(self) -> str:
-        self._start = self._offset
-        return chr(self._take(1)[0]) if self._offset < len(self._data) else ""
+        self._start = start = self._offset
+        if start == len(self._data):
+            return ""
+        self._offset += 1
+        return chr(self._data[start])
 
-    def fields(self, layout: str) -> list[Any]:
+    def fields(self, layout: str) -> Sequence[Any]:
         self._start = self._offset
-        return [self._string() if kind == "s" else self._number(kind) for kind in layout]
+        if layout.endswith("s"):  # a name is always the last field
+            return *self._numbers(layout[:-1]), self._string()
+        return self._numbers(layout)
+
+    def number(self, kind: str) -> Any:
+        self._start = self._offset
+        return self._numbers(kind)[0]
 
     def skip_string(self) -> None:
         self._string()
@@ -118,32 +143,29 @@ class BinaryTokens:
     def error(self, cause: str) -> InputError:
         return _malformed(self._name, f"byte {self._start}", cause)
 
-    def _number(self, kind: str) -> Any:
-        packing = self._formats[kind]
-        return packing.unpack(self._take(packing.size))[0]
+    def _numbers(self, layout: str) -> tuple[Any, ...]:
+        packing = self._packing(layout)
+        try:
+            numbers = packing.unpack_from(self._data, self._offset)
+        except struct.error:
+            raise self.error("truncated in the middle of a segment") from None
+        self._offset += packing.size
+        return numbers
 
     def _string(self) -> bytes:
-        length = self._number("i")
+        (length,) = self._numbers("i")
         if length < 0:
             raise self.error(f"a string has length {length}")
-        return self._take(length)
-
-    def _take(self, size: int) -> bytes:
-        self._offset += size
+        self._offset += length
         if self._offset > len(self._data):
             raise self.error("truncated in the middle of a segment")
-        return self._data[self._offset - size : self._offset]
+        return self._data[self._offset - length : self._offset]
 
 
 def next_key(tokens: Tokens) -> str:
     if key := tokens.key():
         return key
     raise tokens.error("truncated in the middle of a segment")
-
-
-def next_integer(tokens: Tokens) -> int:
-    number: int = tokens.fields("i")[0]
-    return number
 
 
 def checked_count(tokens: Tokens, count: int, least: int = 0) -> int:

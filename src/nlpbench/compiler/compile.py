@@ -29,6 +29,7 @@ _REFUSED_COMPONENTS = {
     "Disjunct": "disjunctions",
     "Disjunction": "disjunctions",
     "Arc": "arcs that are not yet expanded",
+    "ExternalGreyBoxBlock": "grey-box blocks",
     "DerivativeVar": "derivatives that are not yet discretized",
     "Integral": "integrals that are not yet discretized",
 }

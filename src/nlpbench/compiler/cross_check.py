@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import Expr_ifExpression
+from pyomo.core import expr
 from pyomo.environ import value
 
 from nlpbench.compiler.fold import NUMBERS, Folder
@@ -16,13 +16,21 @@ from nlpbench.errors import UnsupportedError
 
 _TOLERANCE = 1e-8
 _ROUNDING_PROBE = 1e-13
+# These raise nothing, and pass a NaN on.
+_NEVER_FAIL = {
+    expr.SumExpression,
+    expr.LinearExpression,
+    expr.ProductExpression,
+    expr.NegationExpression,
+}
 
 
 def cross_check(nlp: Nlp, objective: Any, bodies: list[Any]) -> None:
     """Raise UnsupportedError where `nlp` and Pyomo disagree, at the start or at a point nearby."""
     names = ("the objective", *nlp.constraint_names)
+    constants: Folder[Any] = Folder(value, _apply)
     for x in (nlp.x_initial, _nearby(nlp)):
-        expected = _pyomo_values(nlp, [objective, *bodies], x)
+        expected = _pyomo_values(nlp, [objective, *bodies], x, constants)
         compiled = _compiled_values(nlp, x)
         with np.errstate(invalid="ignore"):
             # Where Pyomo has no value there is nothing to compare with.
@@ -59,7 +67,7 @@ def _rounding_noise(nlp: Nlp, x: Vector, values: Vector) -> Vector:
     return np.asarray(np.fmax.reduce(moved))
 
 
-def _pyomo_values(nlp: Nlp, expressions: list[Any], x: Vector) -> Vector:
+def _pyomo_values(nlp: Nlp, expressions: list[Any], x: Vector, constants: Folder[Any]) -> Vector:
     """Evaluate with each node's own operation. `value` would redo every shared subexpression."""
     at = dict(zip(map(id, nlp.pyomo_variables), x.tolist(), strict=True))
 
@@ -70,7 +78,7 @@ def _pyomo_values(nlp: Nlp, expressions: list[Any], x: Vector) -> Vector:
 
     def monomial(node: Any) -> Any:
         factor, variable = node.args
-        return (factor if factor.__class__ in NUMBERS else evaluate(factor)) * leaf(variable)
+        return (factor if factor.__class__ in NUMBERS else constants(factor)) * leaf(variable)
 
     evaluate: Folder[Any] = Folder(leaf, _apply, monomial)
     with np.errstate(all="ignore"):
@@ -78,7 +86,9 @@ def _pyomo_values(nlp: Nlp, expressions: list[Any], x: Vector) -> Vector:
 
 
 def _apply(node: Any, arguments: list[Any]) -> Any:
-    for argument in arguments[:1] if isinstance(node, Expr_ifExpression) else arguments:
+    if node.__class__ in _NEVER_FAIL:
+        return node._apply_operation(arguments)
+    for argument in arguments[:1] if isinstance(node, expr.Expr_ifExpression) else arguments:
         if argument != argument:
             return math.nan
     try:

@@ -14,14 +14,14 @@ from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from operator import itemgetter, mul
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nlpbench.compiler.fold import NUMBERS, Folder
-from nlpbench.compiler.operations import RULES, is_free_variable, number_in, operation_of
+from nlpbench.compiler.operations import is_free_variable, number_in, on_numbers, operation_of
 
 Indices = NDArray[np.int64]
 Operand = tuple[int, float]
@@ -126,7 +126,7 @@ class GraphBuilder:
         if (operand := self._leaves.get(id(leaf))) is None:
             if is_free_variable(leaf):
                 self.variables[id(leaf)] = leaf
-                operand = self._node(0, 0, 1.0 + self._random(), 0.0), 1.0
+                operand = self._node(0, (), 1.0 + self._random(), 0.0), 1.0
             else:
                 operand = ONE, number_in(leaf)
             self._leaves[id(leaf)] = operand
@@ -198,32 +198,34 @@ class GraphBuilder:
         return self._apply(operation, *(self._in_pairs(operation, *half) for half in halves))
 
     def _apply(self, operation: str, *operands: Operand) -> Operand:
-        nodes, weights = zip(*operands, strict=True)
-        constants = tuple([node == ONE for node in nodes])
+        constants = tuple([node == ONE for node, _ in operands])
         if all(constants):
-            return ONE, float(RULES[operation](*weights))
+            return ONE, on_numbers(operation, *map(itemgetter(1), operands))
         kind = self._kinds.setdefault((operation, constants), len(self._kinds))
-        return self._node(kind, self._add_operands(nodes, weights), math.nan, 0.0), 1.0
+        return self._node(kind, operands, math.nan, 0.0), 1.0
 
     def _weighted_sum(self, operands: Sequence[Operand]) -> int:
-        nodes, weights = zip(*operands, strict=True)
-        try:
-            slope = math.fsum(map(mul, weights, map(self._slope.__getitem__, nodes)))
-        except (OverflowError, ValueError):
-            slope = math.nan
-        constant_term = sum(map(mul, weights, map(self._constant_term.__getitem__, nodes)))
-        return self._node(0, self._add_operands(nodes, weights), slope, constant_term)
+        slope = constant_term = 0.0
+        slopes, constant_terms = self._slope, self._constant_term
+        for node, weight in operands:
+            slope += weight * slopes[node]
+            constant_term += weight * constant_terms[node]
+        if slope == 0.0:  # which may be because a small term was lost beside huge ones
+            slope = math.fsum(weight * slopes[node] for node, weight in operands)
+        return self._node(0, operands, slope, constant_term)
 
-    def _add_operands(self, nodes: Sequence[int], weights: Sequence[float]) -> int:
-        """Returns the depth of their owner."""
-        self._child.extend(nodes)
-        self._weight.extend(weights)
-        return 1 + max(map(self._depth.__getitem__, nodes))
-
-    def _node(self, kind: int, depth: int, slope: float, constant_term: float) -> int:
+    def _node(
+        self, kind: int, operands: Sequence[Operand], slope: float, constant_term: float
+    ) -> int:
+        depths, depth = self._depth, 0
+        for node, weight in operands:
+            self._child.append(node)
+            self._weight.append(weight)
+            if depths[node] >= depth:
+                depth = depths[node] + 1
+        depths.append(depth)
         self._kind.append(kind)
-        self._depth.append(depth)
         self._first.append(len(self._child))
         self._slope.append(slope)
         self._constant_term.append(constant_term)
-        return len(self._depth) - 1
+        return len(depths) - 1

@@ -3,6 +3,7 @@
 import casadi
 import numpy as np
 from casadi import MX, SX
+from numpy.typing import NDArray
 
 from nlpbench.compiler import chain_rule
 from nlpbench.compiler.graph import Graph, Indices
@@ -23,8 +24,8 @@ def rows_of(graph: Graph, cost: int, constraints: Indices) -> tuple[SX | MX, Row
     if _is_small(graph):
         x = SX.sym("x", graph.variables.size)
         return x, scalar_rows(graph, costs, x), scalar_rows(graph, constraints, x)
-    x, depth = MX.sym("x", graph.variables.size), _most_layers(graph)
-    return x, _by_depth(graph, costs, x, depth), _by_depth(graph, constraints, x, depth)
+    x = MX.sym("x", graph.variables.size)
+    return x, _by_depth(graph, costs, x), _by_depth(graph, constraints, x)
 
 
 def _is_small(graph: Graph) -> bool:
@@ -35,14 +36,16 @@ def _is_small(graph: Graph) -> bool:
     )
 
 
-def _most_layers(graph: Graph) -> int:
-    """The depth from which layers are too narrow to pay, as in a long recurrence."""
-    widths = np.bincount(graph.depth, weights=np.diff(graph.first))
-    return int((widths - _OPERANDS_PER_LAYER).cumsum().argmax()) + _FREE_LAYERS
+def _too_deep(graph: Graph, rows: Indices) -> NDArray[np.bool_]:
+    """Which rows would take many layers with little in each, as a long recurrence does."""
+    depths = graph.depth[rows]
+    is_deep = depths > _FREE_LAYERS
+    operands, _ = graph.operands_of(graph.operations_under(rows[is_deep]))
+    return is_deep & (operands.size < _OPERANDS_PER_LAYER * depths.max(initial=0))
 
 
-def _by_depth(graph: Graph, rows: Indices, x: MX, most_layers: int) -> Rows:
-    is_deep = graph.depth[rows] > most_layers
+def _by_depth(graph: Graph, rows: Indices, x: MX) -> Rows:
+    is_deep = _too_deep(graph, rows)
     if not is_deep.any():
         return _LayeredRows(graph, rows, x)
     if is_deep.all():

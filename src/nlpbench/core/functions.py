@@ -115,7 +115,7 @@ class Functions:
                 self._for_solver("nlp_jac_g", jac_g_x=jacobian),
                 *self._lagrangian_gradients(f, g),
             ]
-        elif plugin in ("ipopt", "bonmin"):
+        elif plugin == "ipopt":
             functions += [
                 self._for_solver("nlp_grad_f", f=f, grad_f_x=gradient),
                 self._for_solver("nlp_jac_g", g=g, jac_g_x=jacobian),

@@ -10,7 +10,9 @@ def route(request, monkeypatch):
     if name != "as chosen":
         most_layers = {"deep": -1, "deep in turns": -1, "mixed": 5}.get(name, 10_000)
         monkeypatch.setattr(routes, "_is_small", lambda graph: False)
-        monkeypatch.setattr(routes, "_most_layers", lambda graph: most_layers)
+        monkeypatch.setattr(
+            routes, "_too_deep", lambda graph, rows: graph.depth[rows] > most_layers
+        )
     if name == "intermediates":
         monkeypatch.setattr(chain_rule, "_LONGEST_GRADIENT", 1)
     if name == "deep in turns":

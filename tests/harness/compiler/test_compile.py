@@ -1,12 +1,15 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo import dae, gdp, mpec
+from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxBlock
 from pyomo.core.expr import MaxExpression, MinExpression
 
 from nlpbench import InputError, UnsupportedError
+from nlpbench.compiler import compile as compile_module
 from nlpbench.compiler import operations
 from nlpbench.compiler.compile import compile_model
 
@@ -42,7 +45,7 @@ def test_each_unary_function_has_pyomos_value_and_slope(name):
         lambda x, y: MaxExpression((x, y, 1.0)) - MinExpression((x, y)),
     ],
 )
-def test_operators_have_pyomos_value(objective):
+def test_operators_have_pyomos_value(route, objective):
     model = model_of(objective)
     assert compile_model(model).cost([0.4, 1.7]) == pytest.approx(pyo.value(model.goal), rel=1e-14)
 
@@ -61,7 +64,7 @@ def test_a_branch_that_is_not_taken_spoils_no_derivative():
         lambda x, y: MaxExpression((pyo.log(x), 0.0)),
     ],
 )
-def test_outside_a_functions_domain_the_value_is_nan(objective):
+def test_outside_a_functions_domain_the_value_is_nan(route, objective):
     assert math.isnan(compile_model(model_of(objective)).cost([-1]))
 
 
@@ -140,6 +143,105 @@ def test_dense_hessians_are_right_by_either_construction(size):
     assert (hessian == 2 * np.outer(weights, weights)).all()
 
 
+@pytest.mark.parametrize(
+    ("term", "expected"),
+    [
+        (lambda x, y: pyo.floor(abs(x) / 49), 1),  # 49 * (1 / 49) is less than 1
+        (lambda x, y: (x + 1e17) - 1e17 + y, 48 + 2**-40),
+        (lambda x, y: 1e20 * ((x + y) - 49), 1e20 * 2**-40),
+        (lambda x, y: 1e20 * x + y - 1e20 * x + pyo.sin(y) - pyo.sin(y), 0),
+    ],
+)
+def test_values_are_rounded_as_written(route, term, expected):
+    nlp = compile_model(model_of(term, x=49, y=2**-40), keep_unused=True)
+    assert nlp.cost(nlp.x_initial) == expected
+
+
+def test_constant_terms_are_those_that_the_nl_writer_moves_to_the_limit():
+    m = model_of(lambda x, y: x + y)
+    m.p = pyo.Param(initialize=4, mutable=True)
+    m.z = pyo.Var(initialize=3)
+    m.z.fix()
+    m.named = pyo.Expression(expr=m.x**2 + m.z)
+    m.rows = pyo.ConstraintList()
+    for body in (m.x**2 - 1000, -(2 * (m.named + 1) - m.y) / m.p, (m.x + 1) * (m.y + 1), m.z):
+        m.rows.add(body <= 0)
+
+    nlp = compile_model(m)
+
+    assert nlp.g_constant.tolist() == [-1000, -2, 0, 3]
+    assert nlp.constraints([0, 0]).tolist() == [-1000, -2, 1, 3]
+    posed = nlp.functions.nlpsol("ipopt", {}, hessian=False).get_function("nlp_g")
+    assert posed([0, 0], []).elements() == [0, 0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("body", "kind"),
+    [
+        (lambda x, y: (x + 2 * (y - 1)) / 3 + 0 * x**2, "linear"),
+        (lambda x, y: 0 * x, "linear"),
+        (lambda x, y: x + 3 / y, "nonlinear"),
+        (lambda x, y: abs(x), "nonlinear"),
+    ],
+)
+def test_whether_the_constraints_are_linear(body, kind):
+    m = model_of(lambda x, y: x * y)
+    m.row = pyo.Constraint(expr=body(m.x, m.y) <= 1)
+    assert compile_model(m).size.kind == kind
+
+
+def test_names_are_pyomos():
+    m = pyo.ConcreteModel()
+    m.b = pyo.Block(["a b", 2])
+    for block in m.b.values():
+        block.x = pyo.Var([1, -2, 0.5, "3", "c,d", "e'"])
+        block.y = pyo.Var([(1, "a"), (2, "b[0]")])
+        block.add_component("odd name", pyo.Var([0, 1]))
+    m.same = pyo.Reference(m.b[:].x[1])
+    variables = [*m.component_data_objects(pyo.Var)]
+    m.goal = pyo.Objective(expr=sum(variables))
+    assert compile_model(m).variable_names == tuple(variable.name for variable in variables)
+
+
+def test_nothing_is_built_before_it_is_needed_or_again_for_a_copy(monkeypatch):
+    calls, translate = [], compile_module.translate
+    monkeypatch.setattr(
+        compile_module, "translate", lambda *a, **k: calls.append(1) or translate(*a, **k)
+    )
+    nlp = compile_model(model_of(lambda x, y: x**2 * y, sense=pyo.maximize))
+    copy = replace(nlp, problem_name="copy")
+
+    assert copy.functions is nlp.functions
+    assert not nlp.functions.meter.build_seconds
+    copy.functions.nlpsol("ipopt", {}, hessian=False)
+    assert nlp.functions.meter.build_seconds.keys() == {"gradient", "jacobian"}
+    assert not calls
+    assert nlp.symbolic.function(f=copy.symbolic.f)([3, 2]) == -18
+    assert calls == [1]
+
+
+def test_a_replaced_symbolic_form_replaces_the_functions():
+    nlp = compile_model(model_of(lambda x, y: x**2 * y))
+    doubled = replace(nlp, symbolic=replace(nlp.symbolic, f=2 * nlp.symbolic.f))
+    assert (nlp.cost([3, 2]), doubled.cost([3, 2]), *doubled.gradient([3, 2])) == (18, 36, 24, 18)
+
+
+def test_large_models_take_few_operations_and_keep_their_sparsity():
+    def functions(size):
+        m = pyo.ConcreteModel()
+        x = m.x = pyo.Var(range(size), initialize=1)
+        m.total = pyo.Expression(expr=sum(v**2 for v in x.values()))
+        m.goal = pyo.Objective(expr=sum((x[i] - x[i + 1] ** 2) ** 2 for i in range(size - 1)))
+        m.ball = pyo.Constraint(expr=m.total <= size)
+        m.links = pyo.Constraint(range(size - 1), rule=lambda _, i: pyo.exp(x[i]) <= x[i + 1])
+        return compile_model(m).functions
+
+    few, many = functions(300), functions(900)
+
+    assert (many.hessian.nnz_out(0), many.jacobian.nnz_out(0)) == (900 + 899, 900 + 2 * 899)
+    assert many.hessian.n_instructions() == few.hessian.n_instructions()
+
+
 def add_integer(m):
     m.y.domain = pyo.Integers
 
@@ -166,6 +268,10 @@ def add_disjunction(m):
     m.either = gdp.Disjunction(expr=[[m.x <= 0], [m.x >= 1]])
 
 
+def add_grey_box(m):
+    m.box = ExternalGreyBoxBlock()
+
+
 def add_derivative(m):
     m.t = dae.ContinuousSet(bounds=(0, 1))
     m.z = pyo.Var(m.t)
@@ -181,6 +287,7 @@ def add_derivative(m):
         (add_objective, "several active objectives .*: goal, second"),
         (add_complementarity, "complementarity .*: pair"),
         (add_disjunction, "disjunctions .*: either"),
+        (add_grey_box, "grey-box blocks .*: box"),
         (add_derivative, "not yet discretized .*: dz"),
     ],
 )
