@@ -83,7 +83,7 @@ class Face:
         slopes = abs(point.jacobian)
         forces = np.abs(point.gradient) + np.abs(multipliers[:count]) @ slopes
         if sizes is not None:
-            forces += 1e-3 * (sizes @ np.abs(point.x))
+            forces += 1e-3 * (sizes @ point.size)
         rows = largest(self.slopes(forces)) / self.lengths[:count] * (self.sides[:count] != 0)
         return _NEGLIGIBLE * np.concatenate([rows, forces + rows @ slopes])
 

@@ -1,5 +1,7 @@
 """The second-order sufficient conditions, checked where Newton's method ends from a point."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from nlpbench.core.nlp import Vector
@@ -22,13 +24,17 @@ _SAFETY = 4.0
 
 
 def is_strict_minimum(point: Point, hint: Vector | None) -> bool:
-    tried = set[bytes]()
-    for radius in _RADII:
-        near = point.limits_within(radius)
-        if near.tobytes() not in tried and _holds_near(point, near, hint):
-            return True
-        tried.add(near.tobytes())
-    return False
+    guesses = {near.tobytes(): near for near in _active_sets(point)}
+    return any(_holds_near(point, near, hint) for near in guesses.values())
+
+
+def _active_sets(point: Point) -> Iterator[Sides]:
+    yield from map(point.limits_within, _RADII)
+    # Where a constraint touches a bound, the bound alone may give the better multipliers.
+    near, count = point.limits_within(_RADII[0]), point.evaluator.rows
+    if near[count:].any():
+        near[:count] *= point.evaluator.is_equality[:count]
+        yield near
 
 
 def _holds_near(start: Point, near: Sides, hint: Vector | None) -> bool:
@@ -51,11 +57,13 @@ def _holds_near(start: Point, near: Sides, hint: Vector | None) -> bool:
         multipliers = face.multipliers(multipliers)
         hessian, sizes = hessian_and_sizes(point, multipliers)
         doubt = face.doubt(multipliers, sizes)
-        if (face.pushes(multipliers) < -doubt).any():
+        pushes = face.pushes(multipliers)
+        is_weak = pushes <= doubt
+        is_settled &= (is_weak | (pushes > _SAFETY * np.abs(multipliers - earlier))).all()
+        if (pushes < -doubt).any():
             face, multipliers = fit_signs(face, multipliers)
             hessian, sizes = hessian_and_sizes(point, multipliers)
         elif is_settled and (np.abs(face.errors(point)) <= 1e-11 * point.reach).all():
-            is_weak = face.pushes(multipliers) <= doubt + _SAFETY * np.abs(multipliers - earlier)
             neighbours = _probes(face, multipliers, hessian, sizes)
             if neighbours is None or not _is_as_good(start, point, multipliers, sizes):
                 return False
@@ -88,7 +96,7 @@ def _newton_step(face: Face, multipliers: Vector, hessian: Matrix, sizes: Matrix
 
 def _is_as_good(start: Point, end: Point, multipliers: Vector, sizes: Matrix) -> bool:
     """Whether the start stands for the minimum at `end`, and not for a maximum beside it."""
-    size = np.maximum(np.abs(start.x), 1e-2 * start.unit)
+    size = start.size
     noise = ROUNDING * (abs(start.cost) + size @ (sizes @ size))
     explained = np.abs(start.gradient) @ (np.abs(end.x - start.x) + ROUNDING * size)
     if start.distance(end) > 1e-6:
@@ -101,7 +109,7 @@ def _probes(
 ) -> list[tuple[Point, Matrix]] | None:
     """A point on either side, with the Hessian's change there. None at a kink or a jump."""
     point, count = face.point, face.point.evaluator.rows
-    size = np.maximum(np.abs(point.x), 1e-2 * point.unit)
+    size = point.size
     weights, slopes, offset = multipliers[:count], abs(point.jacobian), _PROBE * size
     forces = np.abs(point.gradient) + np.abs(weights) @ slopes
     probes = []

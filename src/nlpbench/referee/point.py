@@ -95,6 +95,11 @@ class Point:
         return np.where(width > 0, np.minimum(unit, width), unit)
 
     @cached_property
+    def size(self) -> Vector:
+        """What each variable's rounding error is relative to, since a zero may be a difference."""
+        return np.maximum(np.abs(self.x), 1e-2 * self.unit)
+
+    @cached_property
     def reach(self) -> Vector:
         """How far a unit step can move each of `values`."""
         return np.concatenate([abs(self.jacobian) @ self.unit, self.unit])

@@ -51,6 +51,7 @@ def _with_bounds_reached(point: Point, face: Face, sides: Vector) -> Vector:
 
 def _rounding_error(point: Point) -> Vector:
     terms = abs(point.jacobian) @ (np.abs(point.x) + 1e-10 * point.unit)
+    terms += np.abs(point.evaluator.nlp.g_constant)
     error = ROUNDING * (np.abs(point.values) + np.concatenate([terms, np.zeros(point.x.size)]))
     allowed = point.evaluator.tolerances.feasibility * np.maximum(1.0, np.abs(point.values))
     return np.asarray(np.minimum(error, allowed / 2))
@@ -73,7 +74,7 @@ def cost_error(point: Point) -> float:
 
 
 def _slope_error(point: Point) -> float:
-    return float(np.abs(point.gradient) @ (np.abs(point.x) + 1e-3 * point.unit))
+    return float(np.abs(point.gradient) @ point.size)
 
 
 def descend(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from nlpbench.referee.point import ROUNDING, Matrix, Point, largest, scattered
 from nlpbench.referee.ray import GROWTH, cost_error, descend, restore
 
 # Distances, in units.
-_ACTIVE = 1e-8
+_ACTIVE = 1e-6
 _FIRST_STEP = 1e-8
 _NEAR = 1e-3
 _FAR = 0.1
@@ -57,27 +57,30 @@ class _Search:
 
     def run(self) -> Point | None:
         """Newton steps come first: they remove the slopes that a solver's last digits cause."""
-        model = _Model(self._start)
+        models = [_Model(self._start)]
         for _ in range(_MOST_NEWTON_STEPS):
-            before = model.point
-            point = self._newton_step(model)
+            before = models[-1].point
+            point = self._newton_step(models[-1])
             if self._is_clearly_better(point):
                 return point
             if point is not before:
-                model = _Model(point)
+                models.append(_Model(point))
             if before.cost - point.cost <= max(self._error(point), 1e-9 * self._gap):
                 break
-        for direction in model.directions():
-            if better := self._follow(model, direction):
-                return better
-        return None
+        rays = [(models[-1], models[-1].directions(), False)]
+        if len(models) > 2:  # the later steps may have slid off a saddle
+            rays.append((models[1], models[1].doubtful_directions(), True))
+        ends = (
+            self._follow(model, d, only) for model, directions, only in rays for d in directions
+        )
+        return next(filter(None, ends), None)
 
     def _error(self, point: Point) -> float:
         return self._noise + cost_error(point)
 
     def _newton_step(self, model: "_Model") -> Point:
         point = model.point
-        for face, step in model.downhill():
+        for face, step in model.downhill(self._error(point)):
             if (length := largest(step / point.unit)) > ROUNDING:
                 first = 1.0 if length < 1e2 * _FIRST_STEP else _FIRST_STEP / length
                 path = [p for _, p in descend(face, step, first, 1.0, self._noise)]
@@ -85,38 +88,28 @@ class _Search:
                     return path[-1]
         return point
 
-    def _follow(self, model: "_Model", direction: Direction) -> Point | None:
+    def _follow(self, model: "_Model", direction: Direction, saddle_only: bool) -> Point | None:
         """The end of the descent in this direction, if a point on the way refutes the claim."""
         start = model.point
         step = direction.step / largest(direction.step / start.unit)
-        curvature = model.curvature(step)
-        first, last = (1e-4 * _FIRST_STEP, 1e12) if curvature < 0 else (_FIRST_STEP, _LONGEST_RAY)
-        better, gained = None, 0.0
-        for length, point in descend(direction.face, step, first, last, self._noise):
-            gain, foreseen = start.cost - point.cost, -curvature * length**2 / 2
-            if better:
-                better = min(better, point, key=lambda p: p.cost)
-                if length > _HORIZON:
-                    break
-            elif gain <= 2 * foreseen and self._leaves_saddle(model, point):
-                better = point
-            elif self._is_astray(length, gain, gained, self._error(point)):
-                if not (
-                    0 < foreseen < 2 * (gain + self._error(point))
-                    and gain < 2 * foreseen + self._error(point)
-                ):
-                    break
-            elif self._is_clearly_better(point):
-                better = point
+        bend = max(0.0, -model.curvature(step)) / 2
+        if saddle_only and not bend:
+            return None
+        first, last = (1e-4 * _FIRST_STEP, 1e12) if bend else (_FIRST_STEP, _LONGEST_RAY)
+        path, gained = descend(direction.face, step, first, last, self._noise), 0.0
+        for length, point in path:
+            gain, foreseen, error = start.cost - point.cost, bend * length**2, self._error(point)
+            is_foreseen = bend and foreseen / 4 - error <= gain <= 2 * foreseen + error
+            is_astray = _is_astray(length, gain, gained, error)
+            if (is_foreseen and self._leaves_saddle(model, point)) or (
+                not (is_astray or saddle_only) and self._is_clearly_better(point)
+            ):
+                rest = (p for _, p in takewhile(lambda reached: reached[0] <= _HORIZON, path))
+                return min([point, *rest], key=lambda p: p.cost)
+            if is_astray and not is_foreseen:
+                break
             gained = gain
-        return better
-
-    @staticmethod
-    def _is_astray(length: float, gain: float, gained: float, error: float) -> bool:
-        """Whether the ray is level, or falls only because of what happens far from its start."""
-        if length > _HORIZON:
-            return length > _LONGEST_RAY or gain > 1.1 * GROWTH * gained
-        return length > _FAR and gain <= error
+        return None
 
     def _leaves_saddle(self, model: "_Model", point: Point) -> bool:
         """Whether negative curvature gains far more than inexactness could. This has no units."""
@@ -129,7 +122,9 @@ class _Search:
         distance = start.distance(point)
         if distance < _NEAR or gain <= _CLEARLY * self._error(point):
             return False
-        if gain <= self._gap and (distance < _FAR or gain <= self._tolerances.gap * self._range):
+        if distance < _FAR and gain <= 10 * self._gap:
+            return False
+        if gain <= self._gap and gain <= self._tolerances.gap * self._range:
             return False
         # A steep objective makes much of a solver's last digits.
         step = (point.x - start.x) / distance
@@ -145,6 +140,13 @@ class _Search:
         fractions = np.random.default_rng(0).random((4, lower.size))
         changes = [abs(start.at(x).cost - start.cost) for x in lower + fractions * (upper - lower)]
         return max(filter(np.isfinite, changes), default=np.inf)
+
+
+def _is_astray(length: float, gain: float, gained: float, error: float) -> bool:
+    """Whether a ray is level, or falls only because of what happens far from its start."""
+    if length > _HORIZON:
+        return length > _LONGEST_RAY or gain > 1.1 * GROWTH * gained
+    return length > _FAR and gain <= error
 
 
 def _measured_noise(point: Point) -> float:
@@ -171,24 +173,28 @@ class _Model:
         pushes = self._face.pushes(self._multipliers)
         self._strong = self._near * (pushes > self._face.doubt(self._multipliers, self._sizes))
 
-    def downhill(self) -> Iterator[tuple[Face, Vector]]:
-        """A damped Newton step of at most about a unit, and then the steepest descent."""
+    def downhill(self, error: float) -> Iterator[tuple[Face, Vector]]:
+        """A damped Newton step of at most about a unit. In case that fails, the steepest one."""
         face = Face(self.point, self._face.sides, self.point.unit)
-        onto = face.correction(face.errors(self.point))
-        yield face, onto + self._damped_step(face, damping=largest(face.slopes(self._net)))
-        if largest(step := self._steepest):
-            yield self._face, step / largest(step / self.point.unit)
+        step = self._damped_step(face, damping=largest(face.slopes(self._net)))
+        yield face, face.correction(face.errors(self.point)) + step
+        if -self._net @ step > _CLEARLY * error:
+            yield self._face, self._steepest / largest(self._steepest / self.point.unit)
 
     def directions(self) -> Iterator[Direction]:
-        """Those of negative or no curvature, and that of the steepest descent."""
+        yield from self.doubtful_directions()
+        face = self._scaled_face
+        for step in (self._damped_step(face, damping=0.0), self._steepest):
+            if largest(step):
+                yield Direction(face, step)
+
+    def doubtful_directions(self) -> Iterator[Direction]:
+        """Those of negative or no curvature."""
         face = self._scaled_face
         margin = np.zeros(face.scale.size)
         margin[face.free] = FLAT * face.row_sums(self._sizes)
         found = doubtful_directions(face, self._near, self._hessian, self._sizes, margin)
-        yield from islice(filter(None, found), _MOST_DIRECTIONS)
-        for step in (self._damped_step(face, damping=0.0), self._steepest):
-            if largest(step):
-                yield Direction(face, step)
+        return islice(filter(None, found), _MOST_DIRECTIONS)
 
     def curvature(self, step: Vector) -> float:
         """Zero if its sign is in doubt."""
