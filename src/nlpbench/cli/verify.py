@@ -53,8 +53,15 @@ def _text(result: "Verification") -> str:
         "violation": _number(result.violation, ".3g"),
         "worst": result.worst if result.feasible else None,
         "stationarity": _number(result.stationarity, ".3g"),
+        "local optimum": _optimum(result) if result.feasible else None,
     }
     return "\n".join(f"{label:<14}{printable(text)}" for label, text in rows.items() if text)
+
+
+def _optimum(result: "Verification") -> str:
+    if result.better_objective is None:
+        return result.local_optimum
+    return f"refuted: a descent from here reaches the objective {result.better_objective:.12g}"
 
 
 def _number(value: float, spec: str) -> str | None:

@@ -130,8 +130,8 @@ def with_script_options(plan: Plan, pool: Pool, warn: Warn) -> Plan:
         if taker is None:
             listed = in_brackets(problem.script_options)
             warn(
-                f"{problem.source} sets IPOPT options that are left out, since the run names its "
-                f"own solvers; to keep them, use --solver 'ipopt{listed}'"
+                f"{problem.source} sets IPOPT options that are left out, since the run's solvers "
+                f"have their own; to keep them, use --solver 'ipopt{listed}'"
             )
             return replace(problem, script_options={})
         *refusals, usable = ask(

@@ -7,9 +7,11 @@ from pathlib import Path
 from nlpbench.ampl.reader import read_nl
 from nlpbench.ampl.sol import Counts, read_sol
 from nlpbench.compiler.compile import compile_model
+from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import Claim, Status
 from nlpbench.core.tolerances import tolerances_from
 from nlpbench.referee.judge import Judgement, Referee
+from nlpbench.referee.local_optimum import examine_optimum
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +21,10 @@ class Verification(Judgement):
     status: Status
     solve_code: int | None
     message: str
+    local_optimum: str = "undecided"
+    """`confirmed`, `refuted` or `undecided`, by the second-order test."""
+    better_objective: float | None = None
+    """At the feasible point that refutes this one."""
 
 
 def verify(
@@ -39,9 +45,15 @@ def verify(
         multipliers = [duals[id(constraint)] for constraint in nlp.pyomo_constraints]
     claim = Claim(answer.status, answer.primals, multipliers=multipliers)
     judgement = Referee(nlp, limits).judge(claim)
+    seconds = RunSettings().seconds_to_build / 2
+    found = examine_optimum(
+        nlp, answer.primals, limits, multipliers, seconds, verdict=judgement.verdict
+    )
     return Verification(
         **vars(judgement),
         status=answer.status,
         solve_code=answer.solve_code,
         message=answer.message,
+        local_optimum=found.verdict,
+        better_objective=found.better_objective,
     )

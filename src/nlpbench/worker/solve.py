@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -19,7 +18,7 @@ from nlpbench.core.solver import EVALUATIONS, Claim, Settings, Solve, Solver
 from nlpbench.core.starts import Starts
 from nlpbench.errors import InputError, UnsupportedError
 from nlpbench.loaders.user_code import place_in_users_code
-from nlpbench.referee.judge import Referee
+from nlpbench.referee.judge import Referee, Verdict
 from nlpbench.referee.local_optimum import examine_optimum
 from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run, one_line
@@ -114,7 +113,7 @@ class CompiledProblem:
         start: int,
         x: Vector,
         multipliers: ArrayLike | None = None,
-        verdict: Any = None,
+        verdict: Verdict | None = None,
     ) -> OptimumRecord:
         limit, tolerances = self._settings.seconds_to_build, self._settings.tolerances
         self._clock.enter(Phase.TESTING, limit)
