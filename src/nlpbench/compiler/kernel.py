@@ -7,7 +7,7 @@ import casadi
 from casadi import SX
 
 from nlpbench.compiler.graph import Kind
-from nlpbench.compiler.operations import RULES, as_written
+from nlpbench.compiler.operations import RULES, as_written, simplifying
 from nlpbench.core.functions import Expression
 
 Formula = int | float | tuple["Formula", ...]
@@ -31,7 +31,8 @@ def kernel_of(kind: Kind) -> Kernel:
 
     def partials(of: SX, first: int) -> dict[int, SX]:
         places = [place for place in range(first, len(symbols)) if not kind.constants[place]]
-        found = {place: casadi.jacobian(of, symbols[place]) for place in places}
+        with simplifying(True):  # whatever the first caller has set, or `0 * log(0)` would stay
+            found = {place: casadi.jacobian(of, symbols[place]) for place in places}
         return {place: partial for place, partial in found.items() if not partial.is_zero()}
 
     slopes = partials(value, 0)

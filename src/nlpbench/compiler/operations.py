@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial, reduce
 from typing import Any, TypeAlias
 
@@ -103,14 +103,18 @@ def number_in(leaf: Any) -> float:
 
 
 @contextmanager
-def as_written() -> Iterator[None]:
-    """Stop CasADi from rewriting `sqrt(x)**2` as `x` and the like, which widens the domain."""
+def simplifying(is_on: bool) -> Iterator[None]:
     previous = casadi.GlobalOptions.getSimplificationOnTheFly()
-    casadi.GlobalOptions.setSimplificationOnTheFly(False)
+    casadi.GlobalOptions.setSimplificationOnTheFly(is_on)
     try:
         yield
     finally:
         casadi.GlobalOptions.setSimplificationOnTheFly(previous)
+
+
+def as_written() -> AbstractContextManager[None]:
+    """Stop CasADi from rewriting `sqrt(x)**2` as `x` and the like, which widens the domain."""
+    return simplifying(False)
 
 
 def _unary(operation: int, term: Term) -> Term:

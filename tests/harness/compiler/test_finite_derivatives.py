@@ -8,6 +8,9 @@ import pytest
 from pyomo.core.expr import MaxExpression, MinExpression
 
 from nlpbench.compiler.compile import compile_model
+from nlpbench.compiler.graph import Kind
+from nlpbench.compiler.kernel import kernel_of
+from nlpbench.compiler.operations import as_written
 
 
 def compiled(term):
@@ -71,3 +74,10 @@ def test_zero_to_a_variable_power_keeps_its_values(route):
     for nlp in compiled(lambda m: m.x**m.y), compiled(lambda m: m.zero**m.y):
         values = [nlp.cost([0, y]) for y in (-0.5, 0, 1, 1.5, math.nan)]
         assert values == pytest.approx([math.inf, 1, 0, 0, math.nan], nan_ok=True)
+
+
+def test_derivatives_do_not_depend_on_what_was_compiled_before():
+    kind = Kind("variable power", (False, False))
+    with as_written():
+        inside = kernel_of.__wrapped__(kind)
+    assert repr(inside) == repr(kernel_of.__wrapped__(kind))
