@@ -22,6 +22,7 @@ def serve(folder: Path, memory_limit: float) -> None:
     gc.disable()  # the libraries' objects live for good, so collecting among them is wasted
     from nlpbench.worker.tasks import Tasks
 
+    _import_scipy_alone()
     clock = Clock(folder)
     tasks = Tasks(clock)
     refusal = _limit_memory(memory_limit) if memory_limit else None
@@ -59,6 +60,16 @@ def _take_pipes() -> tuple[BinaryIO, BinaryIO]:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     return requests, replies
+
+
+def _import_scipy_alone() -> None:
+    """Pyomo would answer the first import of SciPy with that of `scipy.stats`, which is slow."""
+    finders = sys.meta_path[:]
+    sys.meta_path[:] = [each for each in finders if not each.__module__.startswith("pyomo")]
+    try:
+        import scipy  # noqa: F401
+    finally:
+        sys.meta_path[:] = finders
 
 
 def _limit_memory(megabytes: float) -> InputError | None:
