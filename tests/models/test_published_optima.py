@@ -36,6 +36,7 @@ def test_suite_reaches_its_optima(suite, problems, results_of):
     assert list(table.index[~(table.hits > 0)]) == []
     # A feasible point that is clearly better than the reference means a wrong formulation.
     assert set(table.index[table.gap < -TOLERANCES.gap]) <= {"hs013"}
+    assert set(table.local_optimum) <= {"confirmed", "undecided"}
 
 
 def test_hs013_is_reached_and_beaten_only_as_far_as_its_cusp_allows(results_of):

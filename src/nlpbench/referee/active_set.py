@@ -30,7 +30,7 @@ class Face:
         self.lengths = np.concatenate([np.where(lengths > 0, lengths, 1.0), scale])
         self._row_scale, self._scale = 1 / self.lengths[self.rows], scale[self.free]
         self.normals = self.rows_of(point.jacobian)
-        self.space = null_space(self.normals, point.evaluator.check_time)
+        self.space = null_space(self.normals, point.evaluator.spend)
 
     def rows_of(self, jacobian: Matrix) -> Matrix:
         return submatrix(jacobian, self.rows, self.free, self._row_scale, self._scale)

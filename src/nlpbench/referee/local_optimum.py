@@ -45,8 +45,10 @@ def examine_optimum(
         return LocalOptimum("undecided")
     with np.errstate(all="ignore"), suppress(OverBudget, MemoryError, np.linalg.LinAlgError):
         point = Point(Evaluator(nlp, tolerances, seconds), np.array(x, dtype=float).ravel())
-        if verdict == "stationary" and is_strict_minimum(point, _hint(multipliers, nlp)):
-            return LocalOptimum("confirmed")
+        with suppress(OverBudget):
+            if verdict == "stationary" and is_strict_minimum(point, _hint(multipliers, nlp)):
+                return LocalOptimum("confirmed")
+        point.evaluator.renew_effort()
         if better := better_point(point):
             return LocalOptimum("refuted", nlp.sign * better.cost + 0.0)
     return LocalOptimum("undecided")

@@ -68,12 +68,12 @@ class DenseNullSpace:
         return values, self._basis @ vectors
 
 
-def null_space(rows: Matrix, check_time: Callable[[], None]) -> NullSpace:
+def null_space(rows: Matrix, spend: Callable[[int], None]) -> NullSpace:
     if isinstance(rows, np.ndarray):
         return DenseNullSpace(rows)
     from nlpbench.referee.sparse_null_space import SparseNullSpace
 
-    return SparseNullSpace(rows, check_time)
+    return SparseNullSpace(rows, spend)
 
 
 def submatrix(

@@ -1,5 +1,6 @@
 """A point with its values and derivatives: NumPy arrays if the problem is small, else sparse."""
 
+import math
 import time
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -21,10 +22,11 @@ ROUNDING = 8 * float(np.finfo(float).eps)
 _MOST_DENSE_VARIABLES = 200
 _MOST_DENSE_ENTRIES = 200_000
 _MOST_NONZEROS = 3_000_000
+_USUAL_EFFORT = 350_000
 
 
 class OverBudget(Exception):
-    """The time is up, or the matrices are too large."""
+    """The time or the effort is used up, or the matrices are too large."""
 
 
 class Evaluator:
@@ -32,6 +34,7 @@ class Evaluator:
 
     def __init__(self, nlp: Nlp, tolerances: Tolerances, seconds: float) -> None:
         self._deadline = time.monotonic() + seconds
+        self._effort_left: float = _USUAL_EFFORT
         self.nlp, self.tolerances = nlp, tolerances
         self.rows, size = nlp.g_lower.size, nlp.x_lower.size
         self.lower = np.append(nlp.g_lower, nlp.x_lower)
@@ -50,6 +53,19 @@ class Evaluator:
     def check_time(self) -> None:
         if time.monotonic() >= self._deadline:
             raise OverBudget
+
+    def spend(self, effort: int) -> None:
+        """Effort is the rows of the sparse matrices factorized, and so the same on any machine.
+
+        Without this limit, a large flat optimum takes ten times its solve to stay undecided.
+        """
+        self.check_time()
+        self._effort_left -= effort
+        if self._effort_left < 0:
+            raise OverBudget
+
+    def renew_effort(self, *, unlimited: bool = False) -> None:
+        self._effort_left = math.inf if unlimited else _USUAL_EFFORT
 
 
 class Point:

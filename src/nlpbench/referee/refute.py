@@ -63,6 +63,8 @@ class _Search:
             point = self._newton_step(models[-1])
             if self._is_clearly_better(point):
                 return point
+            if self._cost - point.cost > self._gap:
+                point.evaluator.renew_effort(unlimited=True)
             if point is not before:
                 models.append(_Model(point))
             if before.cost - point.cost <= max(self._error(point), 1e-9 * self._gap):
@@ -93,7 +95,9 @@ class _Search:
         start = model.point
         step = direction.step / largest(direction.step / start.unit)
         bend = max(0.0, -model.curvature(step)) / 2
-        if saddle_only and not bend:
+        if bend:
+            start.evaluator.renew_effort(unlimited=True)
+        elif saddle_only:
             return None
         first, last = (1e-4 * _FIRST_STEP, 1e12) if bend else (_FIRST_STEP, _LONGEST_RAY)
         path, gained = descend(direction.face, step, first, last, self._noise), 0.0
@@ -175,7 +179,7 @@ class _Model:
 
     def downhill(self, error: float) -> Iterator[tuple[Face, Vector]]:
         """A damped Newton step of at most about a unit. In case that fails, the steepest one."""
-        face = Face(self.point, self._face.sides, self.point.unit)
+        face = Face(self.point, self._strong, self.point.unit)
         step = self._damped_step(face, damping=largest(face.slopes(self._net)))
         yield face, face.correction(face.errors(self.point)) + step
         if -self._net @ step > _CLEARLY * error:
@@ -194,7 +198,7 @@ class _Model:
         margin = np.zeros(face.scale.size)
         margin[face.free] = FLAT * face.row_sums(self._sizes)
         found = doubtful_directions(face, self._near, self._hessian, self._sizes, margin)
-        return islice(filter(None, found), _MOST_DIRECTIONS)
+        yield from islice(filter(None, found), _MOST_DIRECTIONS)
 
     def curvature(self, step: Vector) -> float:
         """Zero if its sign is in doubt."""
@@ -233,5 +237,7 @@ class _Model:
         shift = max(damping / size, 1e-13)
         if not (solve := face.space.inverse(shifted(block, shift))):
             least = min((v @ (block @ v) for v in face.space.lowest(block)), default=0.0)
+            if least < -_CLEARLY * FLAT:
+                self.point.evaluator.renew_effort(unlimited=True)
             solve = face.space.inverse(shifted(block, shift + FLAT + 3 * abs(least)))
         return -face.step(solve(slopes / size) if solve else slopes / size)

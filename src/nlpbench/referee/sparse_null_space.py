@@ -12,6 +12,7 @@ from typing import Any
 import casadi
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
 from nlpbench.core.nlp import Vector
@@ -22,12 +23,13 @@ from nlpbench.referee.point import ROUNDING, Matrix, OverBudget, largest, scatte
 _SOFTNESSES = (1e-4, 1e-7, 1e-10)
 _PROJECTION_SOFTNESS = 1e-13
 _LONGEST_SQUARED_ROW = 30
+_NARROW_BAND = 40
 _MOST_OPERATIONS = 4e9
 
 
 class SparseNullSpace:
-    def __init__(self, rows: Matrix, check_time: Callable[[], None]) -> None:
-        self._rows, self._check_time = rows, check_time
+    def __init__(self, rows: Matrix, spend: Callable[[int], None]) -> None:
+        self._rows, self._spend = rows, spend
         self._count, self._size = rows.shape
         self._orders: dict[int, Any] = {}
 
@@ -111,20 +113,21 @@ class SparseNullSpace:
             return LinearOperator(shape, lambda v: self._project(apply(v)), dtype=float)
 
         def solve(vector: Vector) -> Vector:
-            self._check_time()
+            self._spend(0)
             target = self._project(vector)
             system, guess = projected(lambda v: hessian @ v), projected(rough)
-            least = 1e3 * ROUNDING * largest(vector)
+            least = 1e3 * ROUNDING * float(np.linalg.norm(vector))
             step, _ = cg(system, target, rtol=1e-8, atol=least, maxiter=20, M=guess)
-            return np.asarray(step)
+            return self._project(step)
 
         return solve
 
     def _factorize(self, corner: Matrix, softness: float) -> Solve | None:
         """With pivots on the diagonal only, so that their signs are those of the eigenvalues."""
-        self._check_time()
+        self._spend(self._size + self._count)
         soft = -softness * sparse.eye_array(self._count)
         system = sparse.block_array([[corner, self._rows.T], [self._rows, soft]], format="csc")
+        system.eliminate_zeros()  # the order takes no notice of them, so they could fill it all
         if system.nnz not in self._orders:
             self._orders[system.nnz] = _elimination_order(system)
         order = self._orders[system.nnz]
@@ -147,6 +150,11 @@ class SparseNullSpace:
 def _elimination_order(system: Matrix) -> Any:
     """An order with little fill. A factorization cannot be interrupted, so its cost is checked."""
     system = sparse.csc_array(abs(system) + abs(system).T + sparse.eye_array(system.shape[0]))
+    banded = reverse_cuthill_mckee(system, symmetric_mode=True)
+    places = np.argsort(banded)
+    widths = places - np.minimum.reduceat(places[system.indices], system.indptr[:-1])
+    if widths.max() <= _NARROW_BAND:  # as in optimal control, where this order is found far sooner
+        return banded
     system.sort_indices()
     pattern = casadi.Sparsity(*system.shape, system.indptr.tolist(), system.indices.tolist())
     factor, order = pattern.ldl(True)

@@ -102,3 +102,19 @@ def test_tolerances_are_settable(files):
 def test_an_answer_to_another_model_is_bad_input():
     with pytest.raises(InputError, match=r"infeasible\.sol does not fit the model"):
         verify(RUNS / "optimal.nl", RUNS / "infeasible.sol")
+
+
+@pytest.mark.parametrize(("x", "optimum", "better"), [(1, "confirmed", None), (3, "refuted", 1)])
+def test_the_second_order_test_is_given(x, optimum, better, nl_text, tmp_path):
+    """Minimize x subject to x >= 1."""
+    body = "C0, n0, O0 0, n0, r, 2 1, b, 3, J0 1, 0 1, G0 1, 0 1"
+    (tmp_path / "a.nl").write_bytes(nl_text(body, variables=1, constraints=1, nonzeros=(1, 1)))
+    (tmp_path / "a.sol").write_text(f"done\n\nOptions\n3\n1\n1\n0\n1\n0\n1\n1\n{x}\nobjno 0 0\n")
+
+    result, shown = (
+        verify(tmp_path / "a.nl", tmp_path / "a.sol"),
+        run(*sorted(tmp_path.glob("a.*"))),
+    )
+
+    assert (result.local_optimum, result.better_objective) == (optimum, pytest.approx(better))
+    assert (shown.exit_code, f"local optimum {optimum}" in shown.stdout) == (0, True)

@@ -63,3 +63,11 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
     assert len(best) == 4
     assert "my_sqp" in eval(ranking, names).to_string()
     assert isinstance(eval(profile, names), Figure)
+
+
+def test_points_that_are_no_optima_are_refuted_in_a_real_run(run, field):
+    targets = [f"{field / 'not_optima.py'}:{name}" for name in ("hilltop", "far_side", "endless")]
+
+    table = run(*targets, solvers=["ipopt", "uno", "slsqp"]).comparison
+
+    assert list(table["local_optimum"]) == ["refuted"] * 9

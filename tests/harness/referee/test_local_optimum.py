@@ -107,7 +107,7 @@ REFUTED = {
     "tiny circle": ("x; 1e12*(x**2 + y**2) == 1", [1e-6, 0]),
     "shallow beside steep": ("1e6*x**2 - 1e-6*y**2 + 1e-6*y**4", [0, 0]),
     "cancelling terms": ("x**2 - 2*x + 1 + (y + 1)**2 - 2*y - 1 - 2*y**2", [1, 0]),
-    "maximum beside a bound": ("-x**2; x in (-1e-7, 1)", [-1e-12]),
+    "maximum beside a bound": ("-x**2; x in (-1e-7, 1)", [0]),
     "inflection": ("x**3", [0]),
     "short of an inflection": ("x**3 + y**2", [1e-4, 0]),
     "flat maximum": ("-x**4 + y**2", [0, 0]),
@@ -140,6 +140,7 @@ UNDECIDED = {
     "valley that ends": ("x**2 * y", [1e-5, 1]),
     "bound that stops pushing": (f"x*(1 - y**2); {X_POSITIVE}", [1e-9, 0]),
     "constraint that stops pushing": ("x*(1 - y**2); x >= 0", [1e-6, 0]),
+    "past a maximum, 1e-7 from a minimum": ("-x**2; x in (-1e-7, 1)", [-1e-12]),
     "steep, off its bound": (f"1e9*x; {X_POSITIVE}", [1e-9]),
     "cusp": (f"(x - 2)**2 + y**2; y <= (1 - x)**3; {BOTH_POSITIVE}", [1, 0]),
     "cusp of constraints": ("-100*x; y - 1 <= (1 - x)**3; y >= 1", [1, 1]),
@@ -232,6 +233,41 @@ def test_hard_published_optima_are_not_refuted(name):
 
     assert nlp.sign * nlp.cost(x) == pytest.approx(model.reference.value, rel=1e-2, abs=1e-9)
     assert result.verdict != "refuted"
+
+
+def circles(wrong):
+    """Coupled points on circles. The first few stand at the maximum."""
+    m, count = pyo.ConcreteModel(), 5000
+    m.x = pyo.Var(range(count), initialize=lambda m, i: 1 if i < wrong else -1)
+    m.y = pyo.Var(range(count), initialize=0)
+    m.c = pyo.Constraint(range(count), rule=lambda m, i: m.x[i] ** 2 + m.y[i] ** 2 == 1)
+    coupling = sum((m.y[i] - m.y[i + 1]) ** 2 for i in range(count - 1))
+    m.f = pyo.Objective(expr=sum(m.x.values()) + 0.1 * coupling)
+    return m
+
+
+def discs(wrong):
+    """Points kept out of discs. The first few stand on the far side, at a saddle."""
+    m, count = pyo.ConcreteModel(), 5000
+    m.x = pyo.Var(range(count), initialize=lambda m, i: -1.1 if i < wrong else 1.1, bounds=(-3, 3))
+    m.y = pyo.Var(range(count), initialize=0, bounds=(-3, 3))
+    m.c = pyo.Constraint(range(count), rule=lambda m, i: m.x[i] ** 2 + m.y[i] ** 2 >= 1)
+    m.f = pyo.Objective(expr=sum((m.x[i] - 0.5) ** 2 + m.y[i] ** 2 for i in range(count)))
+    return m
+
+
+@pytest.mark.parametrize("build", [circles, discs])
+@pytest.mark.parametrize(("wrong", "verdict"), [(0, "confirmed"), (1, "refuted")])
+def test_ten_thousand_variables(build, wrong, verdict):
+    assert solved(build(wrong))[2].verdict == verdict
+
+
+def test_effort_is_limited_only_until_a_way_down_shows(monkeypatch):
+    monkeypatch.setattr(point_module, "_MOST_DENSE_VARIABLES", 0)
+    monkeypatch.setattr(point_module, "_USUAL_EFFORT", 0)
+    assert examine("x**2", [0]).verdict == "undecided"
+    monkeypatch.setattr(point_module, "_USUAL_EFFORT", 45)  # less than the whole walk takes
+    assert examine("x; x**2 + y**2 == 1", [1, 0]).verdict == "refuted"
 
 
 def constructed(rng, is_minimum):
