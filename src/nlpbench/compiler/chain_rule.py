@@ -30,7 +30,7 @@ def hessian(layers: Layers, weights: MX) -> MX:
     if not lefts.size:
         return MX(layers.size, layers.size)
     nodes, places = np.unique(np.append(lefts, rights), return_inverse=True)
-    entries, rows, counts = _merged(entries, *np.split(places, 2), nodes.size)
+    entries, rows, counts = _merged(entries, places[: lefts.size], places[lefts.size :], nodes.size)
     between_nodes = matrix(entries, rows, counts, nodes.size)
     gradients = _Gradients(layers, nodes)
     columns = gradients.columns
@@ -101,7 +101,7 @@ class _Gradients:
             self._rows = np.resize(self._rows, 2 * self._entry_count)
         self._rows[start : self._entry_count] = rows
         self._entries.append(start, entries)
-        return start
+        return int(start)
 
 
 def _merged(

@@ -115,13 +115,17 @@ class GraphBuilder:
     def graph(self, variables: list[Any]) -> Graph:
         """The graph so far, as a function of these variables in this order."""
         return Graph(
-            [Kind(*kind) for kind in self._kinds],
-            *map(np.array, (self._kind, self._depth, self._first, self._child, self._weight)),
+            kinds=[Kind(*kind) for kind in self._kinds],
+            kind=np.array(self._kind),
+            depth=np.array(self._depth),
+            first=np.array(self._first),
+            child=np.array(self._child),
+            weight=np.array(self._weight),
             variables=np.array([self._leaves[id(variable)][0] for variable in variables]),
         )
 
     def _leaf(self, leaf: Any) -> Operand:
-        if leaf.__class__ in NUMBERS:
+        if type(leaf) in NUMBERS:
             return ONE, float(leaf)
         if (operand := self._leaves.get(id(leaf))) is None:
             if is_free_variable(leaf):
@@ -134,7 +138,7 @@ class GraphBuilder:
 
     def _monomial(self, node: Any) -> Operand:
         factor, variable = node.args
-        if factor.__class__ in NUMBERS and factor and id(variable) in self.variables:
+        if type(factor) in NUMBERS and factor and id(variable) in self.variables:
             return self._leaves[id(variable)][0], float(factor)
         return self._product(self._fold(factor), self._leaf(variable))
 

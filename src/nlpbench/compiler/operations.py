@@ -66,7 +66,7 @@ def operation_of(node: Any) -> str:
     if node.is_named_expression_type():
         return "same"
     if isinstance(node, expr.UnaryFunctionExpression):
-        if (name := node.getname()) != "log10" and name not in _UNARY_OPERATIONS:
+        if (name := str(node.getname())) != "log10" and name not in _UNARY_OPERATIONS:
             raise UnsupportedError(f"the function {name} is not supported")
         return name
     if isinstance(node, expr.InequalityExpression):
@@ -243,7 +243,7 @@ _ON_NUMBERS: dict[str, Callable[..., float]] = {
 
 def on_numbers(operation: str, *numbers: float) -> float:
     try:
-        return float(_ON_NUMBERS.get(operation, RULES[operation])(*numbers))
+        return float((_ON_NUMBERS.get(operation) or RULES[operation])(*numbers))
     except (ArithmeticError, ValueError):
         return float(RULES[operation](*numbers))
 

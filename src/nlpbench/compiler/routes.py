@@ -41,7 +41,7 @@ def _too_deep(graph: Graph, rows: Indices) -> NDArray[np.bool_]:
     depths = graph.depth[rows]
     is_deep = depths > _FREE_LAYERS
     operands, _ = graph.operands_of(graph.operations_under(rows[is_deep]))
-    return is_deep & (operands.size < _OPERANDS_PER_LAYER * depths.max(initial=0))
+    return is_deep & bool(operands.size < _OPERANDS_PER_LAYER * depths.max(initial=0))
 
 
 def _by_depth(graph: Graph, rows: Indices, x: MX) -> Rows:

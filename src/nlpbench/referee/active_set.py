@@ -43,7 +43,7 @@ class Face:
         return self.slopes(sizes @ self.step(np.ones(self.free.size)))
 
     def slopes(self, gradient: Vector) -> Vector:
-        return gradient[self.free] * self._scale
+        return np.asarray(gradient[self.free] * self._scale)
 
     def step(self, scaled: Vector) -> Vector:
         """From the scaled free variables to all of the model's."""
@@ -85,7 +85,7 @@ class Face:
         if sizes is not None:
             forces += 1e-3 * (sizes @ point.size)
         rows = largest(self.slopes(forces)) / self.lengths[:count] * (self.sides[:count] != 0)
-        return _NEGLIGIBLE * np.concatenate([rows, forces + rows @ slopes])
+        return np.append(rows, forces + rows @ slopes) * _NEGLIGIBLE
 
     def pushes(self, multipliers: Vector) -> Vector:
         """Each multiplier, positive if its sign is right. An equality's is infinite."""

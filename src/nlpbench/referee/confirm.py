@@ -98,7 +98,7 @@ def _is_as_good(start: Point, end: Point, multipliers: Vector, sizes: Matrix) ->
     """Whether the start stands for the minimum at `end`, and not for a maximum beside it."""
     size = start.size
     noise = ROUNDING * (abs(start.cost) + size @ (sizes @ size))
-    explained = np.abs(start.gradient) @ (np.abs(end.x - start.x) + ROUNDING * size)
+    explained = float(np.abs(start.gradient) @ (np.abs(end.x - start.x) + ROUNDING * size))
     if start.distance(end) > 1e-6:
         explained = min(explained, start.evaluator.tolerances.gap * max(1.0, abs(start.cost)) / 10)
     return bool(start.cost - end.cost <= 10 * (explained + noise))

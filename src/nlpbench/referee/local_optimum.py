@@ -26,7 +26,7 @@ class LocalOptimum:
 
 def examine_optimum(
     nlp: Nlp,
-    x: ArrayLike,
+    x: ArrayLike | None,
     tolerances: Tolerances,
     multipliers: ArrayLike | None = None,
     seconds: float = math.inf,

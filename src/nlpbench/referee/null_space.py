@@ -56,7 +56,7 @@ class DenseNullSpace:
     def lowest(self, hessian: Matrix) -> list[Vector]:
         values, vectors = self._eigenpairs(hessian)
         directions = [*vectors.T[:1]]
-        if (count := np.count_nonzero(values <= FLAT)) > 1:
+        if (count := int(np.count_nonzero(values <= FLAT))) > 1:
             mixture = vectors[:, :count] @ scattered(count)
             directions.append(mixture / np.linalg.norm(mixture))
         return directions

@@ -6,7 +6,7 @@ import numpy as np
 
 from nlpbench.core.nlp import Vector
 from nlpbench.referee.active_set import Face
-from nlpbench.referee.point import ROUNDING, Point, largest
+from nlpbench.referee.point import ROUNDING, Point, Sides, largest
 
 GROWTH = 4.0
 _MOST_CORRECTIONS = 16
@@ -27,7 +27,8 @@ def restore(face: Face, point: Point) -> tuple[Face, Point] | None:
         is_off = np.abs(errors) > _rounding_error(point)
         if not is_off.any():
             return face, point
-        sides = np.where(is_off & (face.sides == 0), np.sign(point.excess), face.sides)
+        broken = np.sign(point.excess).astype(np.int8)
+        sides = np.where(is_off & (face.sides == 0), broken, face.sides)
         error = largest(errors * is_off / face.lengths)
         is_slow = error > previous / 30
         if is_slow or (sides != face.sides).any():
@@ -41,7 +42,7 @@ def restore(face: Face, point: Point) -> tuple[Face, Point] | None:
     return None
 
 
-def _with_bounds_reached(point: Point, face: Face, sides: Vector) -> Vector:
+def _with_bounds_reached(point: Point, face: Face, sides: Sides) -> Sides:
     """Hold the bounds that the point has run into since it left the face's own point."""
     count, nlp = point.evaluator.rows, point.evaluator.nlp
     reached = (point.x == nlp.x_upper) * 1 - (point.x == nlp.x_lower)

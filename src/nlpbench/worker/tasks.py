@@ -8,6 +8,7 @@ from collections.abc import Generator, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from nlpbench.core.solver import Options, Solver
 from nlpbench.errors import InputError, InputWarning
 from nlpbench.loaders.models import OpenModel, open_model
 from nlpbench.loaders.parameters import ParameterError, defaults
+from nlpbench.referee.judge import Verdict
 from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import VERIFIED
 from nlpbench.suites.suite import ProblemRequest, SolverRequest
@@ -90,7 +92,8 @@ class Tasks:
             point = None
             if run.verdict in VERIFIED and (run.cost, start) < rank:
                 x = np.array(claim.x, dtype=float).ravel()
-                rank, best = (run.cost, start), (start, x, copy(claim.multipliers), run.verdict)
+                verdict = cast(Verdict, run.verdict)
+                rank, best = (run.cost, start), (start, x, copy(claim.multipliers), verdict)
                 point = dict(zip(compiled.nlp.variable_names, x.tolist(), strict=True))
             yield tuple(run), point  # a plain tuple pickles much faster
             if time.monotonic() - began > _BATCH_SECONDS:
