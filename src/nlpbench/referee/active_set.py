@@ -85,7 +85,7 @@ class Face:
         if sizes is not None:
             forces += 1e-3 * (sizes @ point.size)
         rows = largest(self.slopes(forces)) / self.lengths[:count] * (self.sides[:count] != 0)
-        return np.append(rows, forces + rows @ slopes) * _NEGLIGIBLE
+        return np.asarray(_NEGLIGIBLE * np.append(rows, forces + rows @ slopes))
 
     def pushes(self, multipliers: Vector) -> Vector:
         """Each multiplier, positive if its sign is right. An equality's is infinite."""

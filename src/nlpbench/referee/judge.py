@@ -12,6 +12,7 @@ from nlpbench.core.buffered import BufferedFunction
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import SUCCESSES, Claim
 from nlpbench.core.tolerances import Tolerances
+from nlpbench.referee.last_digits import LastDigits
 from nlpbench.referee.measures import Balance, measure_function
 
 Verdict = Literal["stationary", "feasible", "infeasible", "none"]
@@ -53,6 +54,7 @@ class Referee:
         self._nlp = nlp
         self._tolerances = tolerances
         self._measure = BufferedFunction(measure_function(nlp, tolerances.feasibility))
+        self._last_digits = LastDigits(nlp, tolerances, self._measure)
         self._no_multipliers = np.zeros(nlp.g_lower.size)
 
     def judge(self, claim: Claim, *, bound_only: bool = False) -> Judgement:
@@ -91,7 +93,7 @@ class Referee:
             what = "constraint" if worst < offered.size else "a bound of"
             remark = f"{what} {name} is violated by {measured['excess'][int(worst)]:.3g}"
             return Judgement("infeasible", objective, violation, remark=remark, worst=name)
-        residual, rounding, gain, sensitivity = self._best_balance(offered)
+        residual, rounding, gain, sensitivity = self._best_balance(x, offered)
         verdict: Verdict = "stationary" if residual <= self._tolerances.stationarity else "feasible"
         if not residual < _ROUGHLY_STATIONARY + _ROUNDINGS * rounding:
             gain, sensitivity = (math.nan if violation else 0.0), math.nan
@@ -111,16 +113,26 @@ class Referee:
         nlp = self._nlp
         return nlp.constraint_names[place] if place < count else nlp.variable_names[place - count]
 
-    def _best_balance(self, offered: Vector) -> Balance:
+    def _best_balance(self, x: Vector, offered: Vector) -> Balance:
         """Any multipliers that leave a small residual are a proof, so the first such will do."""
-        best = Balance(*self._measure.outputs["balance"].tolist())
-        if best.residual <= self._tolerances.stationarity or not offered.size:
+        best = self._balance()
+        if best.residual <= self._tolerances.stationarity:
             return best
-        for multipliers in self._other_multipliers(offered):
-            best = min(best, Balance(*self._measure(multipliers=multipliers)["balance"].tolist()))
-            if best.residual <= self._tolerances.stationarity:
-                break
-        return best
+        closest = self._measure.outputs["usable"].copy()
+        for multipliers in self._other_multipliers(offered) if offered.size else ():
+            self._measure(multipliers=multipliers)
+            if (balance := self._balance()).residual <= self._tolerances.stationarity:
+                return balance
+            if balance < best:
+                best, closest = balance, self._measure.outputs["usable"].copy()
+        with np.errstate(all="ignore"):
+            drift = self._last_digits.drift(x, closest)
+        self._measure(x=x, multipliers=closest, drift=0.0 if drift is None else drift)
+        self._measure.inputs["drift"][:] = 0.0
+        return min(best, self._balance())
+
+    def _balance(self) -> Balance:
+        return Balance(*self._measure.outputs["balance"].tolist())
 
     def _other_multipliers(self, offered: Vector) -> Iterator[Vector]:
         if offered.any():

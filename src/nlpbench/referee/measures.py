@@ -42,7 +42,7 @@ class _Units(NamedTuple):
 
 
 def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
-    """A function of `x` and `multipliers`.
+    """A function of `x`, `multipliers`, and a `drift` that is added to `net`, which is `∇f + Jᵀλ`.
 
     Its output `summary` holds the cost, whether all values are finite, the violation, the place
     in (g, x) of the largest excess, and whether any excess is beyond its tolerance. Its output
@@ -50,6 +50,7 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     """
     functions = nlp.functions
     x, multipliers = MX.sym("x", nlp.x_lower.size), MX.sym("multipliers", nlp.g_lower.size)
+    drift = MX.sym("drift", x.numel())
     cost, g = functions.values(x)
     gradient, jacobian = functions.gradient(x), functions.jacobian(x)
 
@@ -72,7 +73,7 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     floor = fmin(1, fmax(_typical_cost(nlp), fmax(fabs(cost), mmax(fabs(gradient)))))
     units = _units(x, cost, floor)
     usable = _usable_multipliers(nlp, multipliers)
-    residual, rounding, net = _residual(usable, gradient, jacobian, *slacks, units)
+    residual, rounding, net, weights = _residual(usable, gradient, jacobian, drift, *slacks, units)
 
     # The bounds' multipliers are whatever the constraints leave of the gradient.
     prices = casadi.vertcat(usable, -net)
@@ -94,12 +95,15 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
         "above_lower": slacks[0],
         "below_upper": slacks[1],
         "floor": units.floor,
+        "usable": usable,
+        "net": net,
+        "weights": weights,
     }
-    names = ["x", "multipliers"]
+    names = ["x", "multipliers", "drift"]
     dense = [
         value if name == "jacobian" else casadi.densify(value) for name, value in outputs.items()
     ]
-    return casadi.Function("referee", [x, multipliers], dense, names, [*outputs])
+    return casadi.Function("referee", [x, multipliers, drift], dense, names, [*outputs])
 
 
 def _allowance(limits: Vector, feasibility: float) -> DM:
@@ -119,9 +123,15 @@ def _units(x: MX, cost: MX, floor: MX) -> _Units:
 
 
 def _residual(
-    multipliers: MX, gradient: MX, jacobian: MX, above_lower: MX, below_upper: MX, units: _Units
-) -> tuple[MX, MX, MX]:
-    """The scaled KKT residual (infinite in place of NaN), its rounding error, and `∇f + Jᵀλ`."""
+    multipliers: MX,
+    gradient: MX,
+    jacobian: MX,
+    drift: MX,
+    above_lower: MX,
+    below_upper: MX,
+    units: _Units,
+) -> tuple[MX, MX, MX, MX]:
+    """The scaled KKT residual (infinite in place of NaN), its rounding error, `net` and weights."""
     count, size = jacobian.shape
     slack_below, room_below = casadi.vertsplit(above_lower, [0, count, count + size])
     slack_above, room_above = casadi.vertsplit(below_upper, [0, count, count + size])
@@ -132,7 +142,7 @@ def _residual(
     taking_part = casadi.project(casadi.diag(multipliers != 0) @ MX.ones(pattern), pattern)
     slopes = if_else(_entries(taking_part), _entries(jacobian), 0)
     slopes = casadi.sparsity_cast(slopes, pattern)
-    net = gradient + (multipliers.T @ slopes).T
+    net = gradient + (multipliers.T @ slopes).T + drift
     gross = (fabs(multipliers).T @ fabs(slopes)).T
 
     # Huge multipliers that cancel each other must prove nothing. So the scale has a ceiling, and
@@ -149,7 +159,7 @@ def _residual(
     parts = casadi.vertcat(imbalance, _entries(complementarity))
     is_flat = casadi.logic_and(steepest == 0, _all_finite(gradient))
     residual = if_else(is_flat, 0, if_else(_all_finite(parts), mmax(parts), math.inf))
-    return residual, mmax(rounding), net
+    return residual, mmax(rounding), net, room / scale
 
 
 def _entries(matrix: MX) -> MX:

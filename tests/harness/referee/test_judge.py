@@ -202,3 +202,42 @@ def test_multipliers_are_fitted_for_a_large_problem_too():
     assert judge.judge(Claim("converged", x)).verdict == "stationary"
     halfway = (x + np.full(size, 1 / size)) / 2
     assert judge.judge(Claim("converged", halfway)).verdict == "feasible"
+
+
+def steep(x, y):
+    return 1e12 * (x**2 - 2) ** 2 + 1e9 * (x * y - 1) ** 2
+
+
+@pytest.mark.parametrize("constraints", [(), (lambda x, y: x + y <= 5,)])
+@pytest.mark.parametrize(
+    ("off", "verdict"), [(0, "stationary"), (1e-11, "stationary"), (1e-8, "feasible")]
+)
+def test_a_slope_that_is_owed_to_the_last_digits_does_not_count(constraints, off, verdict):
+    """No double is the root of 2, and the slope at the nearest is 2.5e-3."""
+    judge = referee(steep, *constraints).judge
+    for _ in range(2):
+        assert judge(Claim("converged", [2**0.5 + off, 0.5**0.5])).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        lambda x, y: 1e16 * (x - y) ** 2 + x + y,
+        lambda x, y: 1e14 * (x - 1) ** 2 + 1e-3 * y,
+        lambda x, y: pyo.sqrt((x - 1) ** 2 + 1e-24) + 1.5 * x,
+        lambda x, y: -pyo.log(x - 1 + 1e-12),
+    ],
+    ids=["steep valley", "steep in another variable", "rounded kink", "pole"],
+)
+def test_steep_curvature_excuses_no_real_slope(objective):
+    assert referee(objective).judge(Claim("converged", [1, 1])).verdict == "feasible"
+
+
+def test_last_digits_do_not_count_in_a_large_problem_either():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(2, 1002))
+    m.f = pyo.Objective(expr=1e8 * sum((x**2 - i) ** 2 for i, x in m.x.items()))
+    judge, roots = Referee(compile_model(m), Tolerances()).judge, np.sqrt(np.arange(2, 1002))
+    assert judge(Claim("converged", roots)).verdict == "stationary"
+    roots[500] *= 1 + 1e-8
+    assert judge(Claim("converged", roots)).verdict == "feasible"
