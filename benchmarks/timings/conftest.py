@@ -19,6 +19,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 _FIGURES = pytest.StashKey[list]()
 _SECONDS_BETWEEN_SAMPLES = 0.05
+_TIME_LIMIT = 400
 
 
 @pytest.fixture
@@ -53,20 +54,26 @@ def timed(tmp_path):
     """Run Python, or another program, for its time, its peak memory and its output.
 
     `megabytes` is the sum over all its processes, and `main_megabytes` that of the first alone.
+    Sampling them takes part of a core, so a run that needs every core does without.
     """
 
-    def timed(*arguments, program=sys.executable):
+    def timed(*arguments, program=sys.executable, memory=True):
         output = tmp_path / "output.txt"
         done = SimpleNamespace(megabytes=0, main_megabytes=0)
         ended, began = threading.Event(), time.perf_counter()
         with output.open("w") as file:
             process = subprocess.Popen([program, *map(str, arguments)], cwd=tmp_path, stdout=file)
         sampler = threading.Thread(target=_sample_memory, args=(process.pid, done, ended))
-        sampler.start()
+        if memory:
+            sampler.start()
+        limit = threading.Timer(_TIME_LIMIT, process.kill)
+        limit.start()
         process.wait()
         done.seconds = time.perf_counter() - began
         ended.set()
-        sampler.join()
+        limit.cancel()
+        if memory:
+            sampler.join()
         done.output = output.read_text()
         assert process.returncode == 0, done.output
         return done
@@ -85,11 +92,13 @@ def _sample_memory(pid, peaks, ended):
 
 @pytest.fixture
 def whole_run(timed):
-    return lambda *arguments: timed("-m", "nlpbench", "run", *arguments, "--out=out", "--overwrite")
+    return lambda *arguments, memory=False: timed(
+        "-m", "nlpbench", "run", *arguments, "--out=out", "--overwrite", memory=memory
+    )
 
 
 @pytest.fixture
 def one_start(whole_run):
     return lambda target: whole_run(
-        target, "--solver=ipopt", "--starts=1", "--jobs=1", "--no-report"
+        target, "--solver=ipopt", "--starts=1", "--jobs=1", "--no-report", memory=True
     )

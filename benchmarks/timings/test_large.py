@@ -17,24 +17,29 @@ MODELS = [
 ]
 SHARED = os.environ.get("NLPBENCH_SHARED")
 NL_FILES = sorted(Path(SHARED).resolve().glob("large/nl/*.nl")) if SHARED else []
+# The objective is read from the log: Pyomo's `value` takes exponential time on a recurrence.
 PLAIN_PYOMO = """
 import runpy, sys
 import pyomo.environ as pyo
 
 file, builder, ipopt = sys.argv[1:]
 model = runpy.run_path(file)[builder]()
-pyo.assert_optimal_termination(pyo.SolverFactory("ipopt", executable=ipopt).solve(model))
-print(pyo.value(next(model.component_data_objects(pyo.Objective))))
+pyo.SolverFactory("ipopt", executable=ipopt).solve(model, tee=True)
 """
+# IPOPT 3.14.19 from conda-forge dies of a segmentation fault while it reads this model.
+NO_BASELINE = ("shapes.py", "shooting")
 
 
-def check_objective(folder, expected):
+def check_objective(folder, log):
     (row,) = load_results(folder).runs.itertuples()
+    assert "Optimal Solution Found" in log
     assert (row.status, row.false_claim) == ("converged", False)
-    assert row.objective == pytest.approx(float(expected), rel=1e-6, abs=1e-6)
+    cost = float(re.findall(r"^Objective\.+: +\S+ +(\S+)", log, re.M)[0])
+    expected = -cost if row.sense == "max" else cost
+    assert row.objective == pytest.approx(expected, rel=1e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize(("file", "builder"), MODELS)
+@pytest.mark.parametrize(("file", "builder"), [each for each in MODELS if each != NO_BASELINE])
 def test_a_model(timed, one_start, figure, ipopt, tmp_path, file, builder):
     plain = timed("-c", PLAIN_PYOMO, HERE / file, builder, ipopt)
     ours = one_start(f"{HERE / file}:{builder}")
@@ -45,13 +50,20 @@ def test_a_model(timed, one_start, figure, ipopt, tmp_path, file, builder):
     figure(f"MB for {builder}; plain Pyomo {megabytes:.0f}", ours.megabytes, 2 * megabytes + 250)
 
 
+def test_a_model_that_the_executable_cannot_read(one_start, figure, tmp_path):
+    file, builder = NO_BASELINE
+    ours = one_start(f"{HERE / file}:{builder}")
+
+    assert list(load_results(tmp_path / "out").runs["verdict"]) == ["stationary"]
+    figure(f"s for {builder}", ours.seconds)
+    figure(f"MB for {builder}", ours.megabytes)
+
+
 @pytest.mark.parametrize("file", NL_FILES, ids=lambda file: file.name)
 def test_an_nl_file(timed, one_start, figure, ipopt, tmp_path, file):
     plain = timed(shutil.copy(file, tmp_path), program=ipopt)
     ours = one_start(file)
 
-    check_objective(
-        tmp_path / "out", re.findall(r"^Objective\.+: +\S+ +(\S+)", plain.output, re.M)[0]
-    )
+    check_objective(tmp_path / "out", plain.output)
     target = 1.5 * plain.seconds + 2 + file.stat().st_size / 1e6
     figure(f"s for {file.name}; the executable {plain.seconds:.2f}", ours.seconds, target)

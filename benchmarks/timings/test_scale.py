@@ -50,7 +50,9 @@ def test_start_up(timed, whole_run, one_start, figure):
 
 
 def test_ten_times_the_rows(whole_run, figure):
-    few, many = (whole_run(*CHANNEL, "--solver=slsqp", f"--starts={n}") for n in (10**4, 10**5))
+    few, many = (
+        whole_run(*CHANNEL, "--solver=slsqp", f"--starts={n}", memory=True) for n in (10**4, 10**5)
+    )
 
     assert "/100000" in many.output
     figure("time for 100,000 rows / 10,000 rows", many.seconds / few.seconds)
