@@ -14,8 +14,7 @@ from nlpbench.suites.solver_spec import in_brackets, parse_solver
 from nlpbench.suites.suite import ProblemRequest, SolverRequest, Suite
 from nlpbench.supervisor.pool import Pool
 from nlpbench.supervisor.process import Worker, WorkerLost, ask, failure_from
-from nlpbench.worker.examine import Examined, unopened
-from nlpbench.worker.plan import Built, Failure, Plan, Problem, SolverSetup
+from nlpbench.worker.plan import Built, Examined, Failure, Plan, Problem, SolverSetup, unopened
 
 Warn = Callable[[str], None]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nlpbench.errors import InputError
 from nlpbench.suites.solver_spec import in_brackets
-from nlpbench.worker.examine import Examined
+from nlpbench.worker.plan import Examined
 
 
 def problem_names(problems: Sequence[Examined], warn: Callable[[str], None]) -> list[str]:

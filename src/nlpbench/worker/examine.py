@@ -2,36 +2,23 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from nlpbench.core.model import DEFAULT_SOLVERS, Model
+from nlpbench.core.model import Model
 from nlpbench.core.solver import Options
 from nlpbench.core.source import digest
 from nlpbench.errors import InputError, unknown_name
-from nlpbench.files.table import Cell
 from nlpbench.loaders import plugins
 from nlpbench.loaders.parameters import argument_name, bind, defaults, without_remarks
 from nlpbench.loaders.solvers import load_solver
 from nlpbench.suites.suite import ProblemRequest, SolverRequest
-from nlpbench.worker.plan import Failure, Problem, SolverSetup
+from nlpbench.worker.plan import Examined, Problem, SolverSetup
 
 _NAMES_OPTION_FILE = re.compile(r"opt(ions?)?_?file", re.IGNORECASE)
 
 cached_solver = lru_cache(maxsize=32)(load_solver)
-
-
-@dataclass(frozen=True)
-class Examined:
-    request: ProblemRequest
-    problem: Problem
-    """Not yet named."""
-    given: Mapping[str, Any]
-    """The parameters that the user set, under their right names."""
-    varied: tuple[str, ...]
-    default_solvers: tuple[str, ...] = DEFAULT_SOLVERS
 
 
 def described(request: ProblemRequest, model: Model) -> Examined:
@@ -56,14 +43,6 @@ def described(request: ProblemRequest, model: Model) -> Examined:
     )
     varied = tuple(argument_name(model, key) for key in request.varied if key in written)
     return Examined(request, problem, given, varied, model.solvers)
-
-
-def unopened(request: ProblemRequest, failure: Failure) -> Examined:
-    """A problem whose file did not get as far as naming its parameters."""
-    given = {key: v.text if isinstance(v, Cell) else v for key, v in request.params.items()}
-    needs = frozenset(filter(None, (request.source.path, request.source.data)))
-    problem = Problem("", request.source, given, request.reference, digest(needs), needs, failure)
-    return Examined(request, problem, given, request.varied)
 
 
 def require_installed(request: ProblemRequest) -> None:

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from nlpbench.core.model import Params, Point, Reference, Size
+from nlpbench.core.model import DEFAULT_SOLVERS, Params, Point, Reference, Size
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import Options, Route, Status
-from nlpbench.core.source import Source
+from nlpbench.core.source import Source, digest
+from nlpbench.files.table import Cell
 from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run
+from nlpbench.suites.suite import ProblemRequest
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,25 @@ class Problem:
     def key(self) -> Hashable:
         """Equal for problems that compile alike, whatever their names."""
         return self.source, repr(self.params)
+
+
+@dataclass(frozen=True)
+class Examined:
+    request: ProblemRequest
+    problem: Problem
+    """Not yet named."""
+    given: Mapping[str, Any]
+    """The parameters that the user set, under their right names."""
+    varied: tuple[str, ...]
+    default_solvers: tuple[str, ...] = DEFAULT_SOLVERS
+
+
+def unopened(request: ProblemRequest, failure: Failure) -> Examined:
+    """A problem whose file did not get as far as naming its parameters."""
+    given = {key: v.text if isinstance(v, Cell) else v for key, v in request.params.items()}
+    needs = frozenset(filter(None, (request.source.path, request.source.data)))
+    problem = Problem("", request.source, given, request.reference, digest(needs), needs, failure)
+    return Examined(request, problem, given, request.varied)
 
 
 @dataclass(frozen=True)

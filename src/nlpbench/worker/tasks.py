@@ -25,8 +25,7 @@ from nlpbench.results.rows import VERIFIED
 from nlpbench.suites.suite import ProblemRequest, SolverRequest
 from nlpbench.worker import examine
 from nlpbench.worker.clock import Clock, Phase
-from nlpbench.worker.examine import Examined
-from nlpbench.worker.plan import Batch, Built, Failure, Problem, SolverSetup
+from nlpbench.worker.plan import Batch, Built, Examined, Failure, Problem, SolverSetup, unopened
 from nlpbench.worker.solve import CompiledProblem, failure_of
 
 CACHED_PROBLEMS = 4
@@ -140,7 +139,7 @@ class Tasks:
             if request.must_load or (isinstance(error, ParameterError) and not merely_found):
                 raise _placed(error, request) from None
             if examined is None:
-                return examine.unopened(request, failure)
+                return unopened(request, failure)
         problem = replace(
             examined.problem,
             fingerprint=opened.fingerprint(),

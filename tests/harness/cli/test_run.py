@@ -109,6 +109,13 @@ def test_list_shows_versions_and_how_to_install(cli):
     assert "conda" in lines["ipopt-exe"]
 
 
+def test_the_main_process_leaves_pyomo_and_casadi_to_the_workers(tmp_path):
+    code = "import sys, nlpbench; nlpbench.run('hs071', starts=1); print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
+    assert "nlpbench.runner.planner" in modules
+    assert not {"pyomo", "casadi"} & set(modules)
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys, nlpbench.cli; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
