@@ -78,7 +78,12 @@ def _pyomo_values(nlp: Nlp, expressions: list[Any], x: Vector, constants: Folder
 
     def monomial(node: Any) -> Any:
         factor, variable = node.args
-        return (factor if factor.__class__ in NUMBERS else constants(factor)) * leaf(variable)
+        if factor.__class__ not in NUMBERS:
+            factor = constants(factor)
+        try:
+            return factor * at[id(variable)]
+        except KeyError:
+            return factor * value(variable)
 
     evaluate: Folder[Any] = Folder(leaf, _apply, monomial)
     with np.errstate(all="ignore"):

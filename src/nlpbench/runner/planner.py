@@ -12,8 +12,9 @@ from nlpbench.suites.instances import read_references
 from nlpbench.suites.selection import Condition
 from nlpbench.suites.solver_spec import in_brackets, parse_solver
 from nlpbench.suites.suite import ProblemRequest, SolverRequest, Suite
+from nlpbench.supervisor.child import WorkerLost
 from nlpbench.supervisor.pool import Pool
-from nlpbench.supervisor.process import Worker, WorkerLost, ask, failure_from
+from nlpbench.supervisor.process import Worker, ask, failure_from
 from nlpbench.worker.plan import Built, Examined, Failure, Plan, Problem, SolverSetup, unopened
 
 Warn = Callable[[str], None]

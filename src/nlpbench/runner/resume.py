@@ -14,8 +14,9 @@ from nlpbench.results.manifest import Manifest, OptimumRecord, ProblemRecord
 from nlpbench.runner import recorded_plan
 from nlpbench.runner.planner import Warn, build_problems, examine_problems, examine_solvers
 from nlpbench.suites.suite import Suite
+from nlpbench.supervisor.child import WorkerLost
 from nlpbench.supervisor.pool import Pool
-from nlpbench.supervisor.process import Worker, WorkerLost, ask
+from nlpbench.supervisor.process import Worker, ask
 from nlpbench.worker.plan import Plan, Problem, SolverSetup
 
 # A folder of the first release identifies a built-in model by a digest of its file. The files have

@@ -15,8 +15,9 @@ from nlpbench.report.study import study_of
 from nlpbench.report.write import write_study
 from nlpbench.results.folder import Results, load_results
 from nlpbench.results.manifest import ProblemRecord
+from nlpbench.supervisor.child import WorkerLost
 from nlpbench.supervisor.pool import Pool, local_pool
-from nlpbench.supervisor.process import Worker, WorkerLost, ask, failure_from
+from nlpbench.supervisor.process import Worker, ask, failure_from
 from nlpbench.worker.plan import Problem
 
 
