@@ -5,7 +5,7 @@ EXTRAS ?= test
 BIN := $(VENV)/bin
 LINKS := build/links
 GATED := paper hs multimodal
-COMPARED := ipopt ipopt-thorough uno slsqp trust-constr pounce
+COMPARED := ipopt uno slsqp trust-constr pounce
 
 .PHONY: run test lint gate bench check-cutest results results-cutest
 
@@ -38,12 +38,18 @@ check-cutest: $(VENV)/installed-dev
 
 results: $(VENV)/installed-dev
 	$(MAKE) gate EXTRAS=dev CHECK=--update
-	$(BIN)/nlpbench run hs $(addprefix --solver ,$(COMPARED)) --out results/runs/compared --overwrite
+	$(BIN)/nlpbench run hs $(addprefix --solver ,$(COMPARED) ipopt-thorough) --out results/runs/compared --overwrite
 	$(BIN)/nlpbench lemmas --out results/runs/lemmas --overwrite
 	mkdir -p results/paper results/hs results/lemmas
 	cp $(addprefix results/runs/paper/,comparison.csv summary.csv) results/paper
 	cp $(addprefix results/runs/compared/,comparison.csv summary.csv) results/hs
 	cp $(addprefix results/runs/lemmas/,lemmas.csv by_instance.csv verdict.txt) results/lemmas
+
+results-cutest: $(VENV)/installed-dev
+	$(BIN)/nlpbench run cutest --where "variables<=100" --time-limit 3 \
+		$(addprefix --solver ,$(COMPARED)) --out results/runs/cutest --overwrite
+	mkdir -p results/cutest
+	cp $(addprefix results/runs/cutest/,summary.csv report/ranking.csv report/time-profile.svg) results/cutest
 
 $(VENV)/installed-%: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

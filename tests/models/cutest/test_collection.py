@@ -10,12 +10,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from nlpbench import InputError, Size
+from nlpbench import InputError, Size, run
 from nlpbench.benchmarks import check_cutest
 from nlpbench.benchmarks.check_cutest import compiled, declared_size, differences, original
 from nlpbench.loaders.parameters import bind, defaults
 from nlpbench.models.cutest import PROBLEMS, s2mpj
 from nlpbench.models.cutest.left_out import BY_NAME_ONLY, REFUSED
+from nlpbench.supervisor.process import Worker
+from nlpbench.worker.plan import Built, Examined
 
 needs_cutest = pytest.mark.skipif(not find_spec("optiprofiler"), reason="needs the extra 'cutest'")
 
@@ -117,6 +119,22 @@ def test_the_suites_know_their_sizes_without_building():
     large = [declared_size(*problem) for problem in check_cutest.large_problems()]
     assert all(1000 <= size.variables <= 10_000 for size in large)
     assert len({size.kind for size in large}) == 4
+
+
+@needs_cutest
+def test_a_selection_builds_no_problem_that_it_leaves_out(tmp_path, monkeypatch):
+    built, stream = set(), Worker.stream
+
+    def watched(worker, task, *arguments):
+        for item in stream(worker, task, *arguments):
+            if isinstance(item, Built) or (isinstance(item, Examined) and item.problem.signature):
+                built.add(worker.subject)
+            yield item
+
+    monkeypatch.setattr(Worker, "stream", watched)
+    where = ["name=HS7?", "variables=5"]
+    results = run("cutest", where=where, out=tmp_path, jobs=1, report=False)
+    assert built == set(results.runs["problem"]) == {"HS77", "HS78", "HS79"}
 
 
 @needs_cutest
