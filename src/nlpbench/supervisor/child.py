@@ -60,7 +60,7 @@ class Child:
         environment |= dict.fromkeys((MARK, "TMPDIR", "TEMP", "TMP"), self._folder)
         self._worker = _launch(
             "nlpbench.worker.main",
-            [self._folder, str(memory_limit or 0)],
+            [self._folder, str(memory_limit or 0), str(bool(log))],
             env=environment,
             stdout=subprocess.PIPE,
             stderr=1 if log else None,

@@ -16,8 +16,8 @@ from nlpbench.worker.clock import Clock
 _MEGABYTE = 2**20
 
 
-def serve(folder: Path, memory_limit: float) -> None:
-    requests, replies = _take_pipes()
+def serve(folder: Path, memory_limit: float, log: bool) -> None:
+    requests, replies = _take_pipes(log)
     warnings.simplefilter("ignore")
     gc.disable()  # the libraries' objects live for good, so collecting among them is wasted
     from nlpbench.worker.tasks import Tasks
@@ -54,11 +54,14 @@ def serve(folder: Path, memory_limit: float) -> None:
         reply(*ending)
 
 
-def _take_pipes() -> tuple[BinaryIO, BinaryIO]:
+def _take_pipes(log: bool) -> tuple[BinaryIO, BinaryIO]:
     """Move the supervisor's pipes aside, so that no solver can read from or print into them."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
+    # Compiled libraries print their complaints unasked, as the BLAS under SciPy does.
+    os.dup2(2 if log else os.open(os.devnull, os.O_WRONLY), 1)
+    if not log:
+        sys.stdout = sys.stderr
     return requests, replies
 
 
@@ -112,4 +115,4 @@ def _take_library_buffers() -> None:
 
 if __name__ == "__main__":
     with suppress(BrokenPipeError):
-        serve(Path(sys.argv[1]), float(sys.argv[2]))
+        serve(Path(sys.argv[1]), float(sys.argv[2]), sys.argv[3] == "True")

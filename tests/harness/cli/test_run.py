@@ -109,6 +109,22 @@ def test_list_shows_versions_and_how_to_install(cli):
     assert "conda" in lines["ipopt-exe"]
 
 
+@pytest.mark.parametrize("log", [False, True])
+def test_what_a_compiled_library_prints_is_shown_only_with_log(cli, tmp_path, log):
+    (tmp_path / "noisy.py").write_text(
+        "import os\n"
+        "def stay(nlp, start):\n"
+        "    os.write(1, b'from C\\n')\n"
+        "    print('from Python')\n"
+        "    return start\n"
+    )
+    done = cli(
+        "run", "hs071", "--solver=noisy.py:stay", "--starts=1", "--no-report", *["--log"] * log
+    )
+    assert "from Python" in done.stdout + done.stderr
+    assert ("from C" in done.stdout + done.stderr) == log
+
+
 def test_the_main_process_leaves_pyomo_and_casadi_to_the_workers(tmp_path):
     code = "import sys, nlpbench; nlpbench.run('hs071', starts=1); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
