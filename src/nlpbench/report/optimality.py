@@ -56,9 +56,10 @@ def conflicts(study: Study) -> Iterator[str]:
     for row in pairs[(pairs["conflict"] != "") | pairs["bound"].notna()].to_dict("records"):
         if cause := row["conflict"] or _refutation_of_bound(study, row):
             found.append((row["problem"], row["solver"], cause))
-    for problem, solver, cause in found[:_MOST_CONFLICTS]:
+    shown = len(found) if len(found) <= _MOST_CONFLICTS else 1
+    for problem, solver, cause in found[:shown]:
         yield f"Conflict on {problem}, for {solver}: {cause}."
-    if more := [problem for problem, _, _ in found[_MOST_CONFLICTS:]]:
+    if more := [problem for problem, _, _ in found[shown:]]:
         problems = listed(list(dict.fromkeys(more)))
         yield f"And {counted(len(more), 'more conflict')}, on {problems}."
 
