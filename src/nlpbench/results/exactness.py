@@ -116,9 +116,11 @@ class Rivals:
 
     def leads_by_violation(self, run: Run, value: float, *, proven: bool) -> bool:
         """Whether the point beats a bound or a reference, but only by its violation."""
-        answer, exact = answer_of(run), self._optimum_at(value, run.sense)
-        is_ahead = lead(answer, exact) > self._tolerance
-        return is_ahead and not beats(answer, exact, self._tolerance, optimal=proven)
+        answer = answer_of(run)
+        is_ahead = lead(answer, Answer(cost_of(value, run.sense))) > self._tolerance
+        return is_ahead and not beats(
+            answer, self._optimum_at(value, run.sense), self._tolerance, optimal=proven
+        )
 
     def _optimum_at(self, objective: float, sense: str) -> Answer:
         """The value as an answer, with the sensitivity of the points that attain it."""
