@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from nlpbench.compiler.cross_check import cross_check
+from nlpbench.compiler.fold import identity
 from nlpbench.compiler.graph import ONE, GraphBuilder, Operand
 from nlpbench.compiler.names import names_of
 from nlpbench.compiler.routes import rows_of
@@ -140,7 +141,7 @@ def _limit_vectors(limits: Iterable[tuple[float, float]]) -> tuple[Vector, Vecto
 
 
 def _variables(model: pyo.ConcreteModel, builder: GraphBuilder, keep_unused: bool) -> list[Any]:
-    declared = {id(variable): variable for variable in model.component_data_objects(pyo.Var)}
+    declared = {identity(variable): variable for variable in model.component_data_objects(pyo.Var)}
     if keep_unused:
         for variable in declared.values():
             builder.add(variable)

@@ -10,7 +10,7 @@ import numpy as np
 from pyomo.core import expr
 from pyomo.environ import value
 
-from nlpbench.compiler.fold import NUMBERS, Folder
+from nlpbench.compiler.fold import NUMBERS, Folder, identity
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.errors import UnsupportedError
 
@@ -69,19 +69,19 @@ def _rounding_noise(nlp: Nlp, x: Vector, values: Vector) -> Vector:
 
 def _pyomo_values(nlp: Nlp, expressions: list[Any], x: Vector, constants: Folder[Any]) -> Vector:
     """Evaluate with each node's own operation. `value` would redo every shared subexpression."""
-    at = dict(zip(map(id, nlp.pyomo_variables), x.tolist(), strict=True))
+    at = dict(zip(map(identity, nlp.pyomo_variables), x.tolist(), strict=True))
 
     def leaf(node: Any) -> Any:
         if node.__class__ in NUMBERS:
             return node
-        return at[id(node)] if id(node) in at else value(node)
+        return value(node) if (number := at.get(identity(node))) is None else number
 
     def monomial(node: Any) -> Any:
         factor, variable = node.args
         if factor.__class__ not in NUMBERS:
             factor = constants(factor)
         try:
-            return factor * at[id(variable)]
+            return factor * at[identity(variable)]
         except KeyError:
             return factor * value(variable)
 

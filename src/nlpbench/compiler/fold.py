@@ -9,6 +9,8 @@ from pyomo.core.expr import MonomialTermExpression
 Value = TypeVar("Value")
 NUMBERS = frozenset({float, int})
 """The types of most leaves that are not variables, for a quick first test."""
+identity: Callable[[object], int] = object.__hash__
+"""A key for a live object, like `id`. But `id` calls every audit hook, and the loaders add one."""
 
 
 class Folder(Generic[Value]):
@@ -28,14 +30,14 @@ class Folder(Generic[Value]):
         # By type: the function that takes such a node whole, or None if its arguments come first.
         self._takers: dict[type, Callable[[Any], Value] | None] = {MonomialTermExpression: monomial}
         self._known: dict[int, Value] = {}
-        self._roots: list[Any] = []  # kept, so that no node's id can be reused
+        self._roots: list[Any] = []  # kept, so that no node's identity can be reused
 
     def __call__(self, expression: Any) -> Value:
         takers, known, combine = self._takers, self._known, self._combine
         self._roots.append(expression)
-        stack: list[tuple[Any, Iterator[Any], list[Value]]] = []
+        stack: list[tuple[Any, int, Iterator[Any], list[Value]]] = []
         values: list[Value] = []
-        node, pending = None, iter((expression,))
+        node, key, pending = None, 0, iter((expression,))
         while True:
             for child in pending:
                 try:
@@ -45,15 +47,15 @@ class Folder(Generic[Value]):
                     take = takers[child.__class__] = self._leaf if is_leaf else None
                 if take is not None:
                     values.append(take(child))
-                elif id(child) in known:
-                    values.append(known[id(child)])
+                elif (child_key := identity(child)) in known:
+                    values.append(known[child_key])
                 else:
-                    stack.append((node, pending, values))
-                    node, pending, values = child, iter(child.args), []
+                    stack.append((node, key, pending, values))
+                    node, key, pending, values = child, child_key, iter(child.args), []
                     break
             else:
                 if not stack:
                     return values[0]
-                value = known[id(node)] = combine(node, values)
-                node, pending, values = stack.pop()
+                value = known[key] = combine(node, values)
+                node, key, pending, values = stack.pop()
                 values.append(value)

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nlpbench.compiler.fold import NUMBERS, Folder
+from nlpbench.compiler.fold import NUMBERS, Folder, identity
 from nlpbench.compiler.operations import is_free_variable, number_in, on_numbers, operation_of
 
 Indices = NDArray[np.int64]
@@ -121,25 +121,25 @@ class GraphBuilder:
             first=np.array(self._first),
             child=np.array(self._child),
             weight=np.array(self._weight),
-            variables=np.array([self._leaves[id(variable)][0] for variable in variables]),
+            variables=np.array([self._leaves[identity(variable)][0] for variable in variables]),
         )
 
     def _leaf(self, leaf: Any) -> Operand:
         if type(leaf) in NUMBERS:
             return ONE, float(leaf)
-        if (operand := self._leaves.get(id(leaf))) is None:
+        if (operand := self._leaves.get(identity(leaf))) is None:
             if is_free_variable(leaf):
-                self.variables[id(leaf)] = leaf
+                self.variables[identity(leaf)] = leaf
                 operand = self._node(0, (), 1.0 + self._random(), 0.0), 1.0
             else:
                 operand = ONE, number_in(leaf)
-            self._leaves[id(leaf)] = operand
+            self._leaves[identity(leaf)] = operand
         return operand
 
     def _monomial(self, node: Any) -> Operand:
         factor, variable = node.args
-        if type(factor) in NUMBERS and factor and id(variable) in self.variables:
-            return self._leaves[id(variable)][0], float(factor)
+        if type(factor) in NUMBERS and factor and (key := identity(variable)) in self.variables:
+            return self._leaves[key][0], float(factor)
         return self._product(self._fold(factor), self._leaf(variable))
 
     def _combine(self, node: Any, operands: list[Operand]) -> Operand:

@@ -5,7 +5,7 @@ from typing import Any
 
 from casadi import SX
 
-from nlpbench.compiler.fold import Folder
+from nlpbench.compiler.fold import Folder, identity
 from nlpbench.compiler.operations import (
     RULES,
     Term,
@@ -21,9 +21,10 @@ def translate(
     variables: list[Any], goal: Any, bodies: list[Any], *, maximizes: bool
 ) -> tuple[SX, SX, SX]:
     """The variables, the cost and the constraints."""
-    symbols = {id(variable): SX.sym("x") for variable in variables}
+    symbols = {identity(variable): SX.sym("x") for variable in variables}
     f, *g = _terms(
-        [goal, *bodies], lambda leaf: symbols[id(leaf)] if id(leaf) in symbols else number_in(leaf)
+        [goal, *bodies],
+        lambda leaf: symbols[identity(leaf)] if identity(leaf) in symbols else number_in(leaf),
     )
     return column([*symbols.values()]), -SX(f) if maximizes else SX(f), column(g)
 
