@@ -24,7 +24,7 @@ def restore(face: Face, point: Point) -> tuple[Face, Point] | None:
         errors = np.where(face.sides != 0, face.errors(point), -point.excess)
         if not errors.any():
             return face, point
-        is_off = np.abs(errors) > _rounding_error(point)
+        is_off = np.abs(errors) > rounding_error(point)
         if not is_off.any():
             return face, point
         broken = np.sign(point.excess).astype(np.int8)
@@ -50,7 +50,7 @@ def _with_bounds_reached(point: Point, face: Face, sides: Sides) -> Sides:
     return np.append(sides[:count], np.where(is_new, reached, sides[count:])).astype(np.int8)
 
 
-def _rounding_error(point: Point) -> Vector:
+def rounding_error(point: Point) -> Vector:
     terms = abs(point.jacobian) @ (np.abs(point.x) + 1e-10 * point.unit)
     terms += np.abs(point.evaluator.nlp.g_constant)
     error = ROUNDING * (np.abs(point.values) + np.concatenate([terms, np.zeros(point.x.size)]))
@@ -65,7 +65,7 @@ def _is_rounding(face: Face, errors: Vector, step: Vector) -> bool:
     return bool(
         largest(step / point.unit) < 1e-13
         and largest(errors) < point.evaluator.tolerances.feasibility
-        and (np.abs(left) <= _rounding_error(point) + 1e-2 * np.abs(errors)).all()
+        and (np.abs(left) <= rounding_error(point) + 1e-2 * np.abs(errors)).all()
     )
 
 

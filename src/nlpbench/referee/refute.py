@@ -16,6 +16,7 @@ from nlpbench.referee.active_set import (
     fit_signs,
     hessian_and_sizes,
 )
+from nlpbench.referee.conditioning import owes_to_rounding
 from nlpbench.referee.null_space import FLAT, shifted
 from nlpbench.referee.point import ROUNDING, Matrix, Point, largest, scattered
 from nlpbench.referee.ray import GROWTH, cost_error, descend, restore
@@ -44,7 +45,12 @@ def better_point(claimed: Point) -> Point | None:
         restored = restore(Face(inside, near, balanced_scale(inside, near)), inside)
     if restored is None or claimed.distance(restored[1]) > _NEAR:
         return None
-    return _Search(claimed, restored[1]).run()
+    start = restored[1]
+    if (better := _Search(claimed, start).run()) is None:
+        return None
+    claimed.evaluator.renew_effort()
+    gain = min(claimed.cost, start.cost) - better.cost
+    return None if owes_to_rounding(gain, start, better) else better
 
 
 class _Search:

@@ -1,6 +1,7 @@
 import math
 import os
 import runpy
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -316,3 +317,64 @@ def test_constructed_minima_and_saddles_in_any_units(is_minimum):
         if verdict != ("confirmed" if is_minimum else "refuted"):
             wrong[seed] = verdict
     assert not wrong
+
+
+def held(size, rows, cost):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(size), initialize=1)
+    x = list(m.x.values())
+    m.rows = pyo.Constraint(pyo.Any)
+    for place, row in enumerate(rows(x)):
+        m.rows[place] = row
+    m.cost = pyo.Objective(expr=cost(x))
+    return compile_model(m)
+
+
+def doubling(x):
+    return [x[0] == 1, *(b == 2 * a - 1 for a, b in pairwise(x))]
+
+
+def squaring(x):
+    return [x[0] == 1, *(b == a**2 for a, b in pairwise(x))]
+
+
+def clamped_beam(x):
+    bends = (np.dot([1, -4, 6, -4, 1], x[i : i + 5]) == 0 for i in range(len(x) - 4))
+    return [*(end == 1 for end in (*x[:2], *x[-2:])), *bends]
+
+
+def nearly_parallel(x):
+    return [x[0] + x[1] == 2, x[0] + (1 + 2**-30) * x[1] == 2 + 2**-30]
+
+
+def spread(x):
+    return -sum((each - 1) ** 2 for each in x)
+
+
+@pytest.mark.parametrize("cost", [spread, lambda x: x[-1], lambda x: -x[len(x) // 2]])
+@pytest.mark.parametrize("repeats", [1, 2])
+@pytest.mark.parametrize(
+    ("size", "rows"),
+    [
+        (40, doubling),
+        (50, doubling),
+        (90, doubling),
+        (40, squaring),
+        (60, squaring),
+        (2, nearly_parallel),
+        (300, clamped_beam),
+    ],
+)
+def test_the_only_feasible_point_is_not_refuted(size, rows, repeats, cost, monkeypatch):
+    nlp = held(size, lambda x: rows(x) + rows(x)[: repeats - 1], cost)
+    assert "refuted" not in verdicts(nlp, nlp.x_initial, monkeypatch)
+
+
+@pytest.mark.parametrize("cost", [spread, lambda x: x[0] - x[1]])
+def test_equations_that_are_truly_redundant_save_no_point(cost, monkeypatch):
+    def balances(x):
+        table = np.reshape(x, (6, 6))
+        return [sum(line) == 6 for line in (*table, *table.T)]
+
+    nlp = held(36, balances, cost)
+    assert verdicts(nlp, nlp.x_initial, monkeypatch) == ("refuted", "refuted")
