@@ -23,6 +23,7 @@ import numpy as np
 from nlpbench.core.source import copy_of
 from nlpbench.errors import InputWarning
 from nlpbench.loaders.patches import patched
+from nlpbench.loaders.spared_files import SparedFiles
 
 # NumPy's readers are listed because they do not go through the `open` of the moment.
 _TAKE_A_PATH = {
@@ -32,8 +33,9 @@ _TAKE_A_PATH = {
         *((np, name) for name in ("loadtxt", "genfromtxt", "fromfile")),
         (sqlite3, "connect"),
     ],
-    "write": [(os, "mkdir"), (np, "savetxt")],
-    "remove": [(os, "remove"), (os, "unlink"), (shutil, "rmtree")],
+    "add": [(os, "mkdir")],
+    "replace": [(np, "savetxt")],
+    "remove": [(os, "remove"), (os, "unlink"), (os, "rmdir"), (shutil, "rmtree")],
 }
 _SYSTEM_FOLDERS = ("/etc", "/proc", "/sys", "/usr/lib", "/usr/share")
 
@@ -48,6 +50,7 @@ class DataPaths:
         self._written: set[Path] = set()
         self.scratch: Path | None = None
         """A folder whose files hide those of the same name beside the user's file."""
+        self.spared: SparedFiles | None = None
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
@@ -58,13 +61,18 @@ class DataPaths:
             for use, functions in _TAKE_A_PATH.items()
             for owner, name in functions
         ]
+        patches += [
+            (os, name, partial(_moved, getattr(os, name))) for name in ("rename", "replace")
+        ]
         with patched(patches), _activated(self):
             yield
 
     def clear_scratch(self) -> None:
-        if self.scratch:
-            with unwatched():
+        with unwatched():
+            if self.scratch:
                 shutil.rmtree(self.scratch, ignore_errors=True)
+            if self.spared:
+                self.spared.clear()
 
     def files_read(self) -> tuple[set[Path], set[Path]]:
         """The data in the folder or beside it, and the data from farther away.
@@ -99,6 +107,8 @@ class DataPaths:
 
     def find(self, name: str, writes: bool) -> str:
         """Where the file is. One that is to be written goes where its folder is."""
+        if self.spared and (stand_in := self.spared.stand_in(name)):
+            return stand_in
         places = [Path(name)]
         if (relative := self._from_folder(name)) is not None:
             places.append(Path(os.path.normpath(self._cwd / relative)))
@@ -135,13 +145,29 @@ def _redirected(function: Callable[..., Any], use: str, *args: Any, **keywords: 
     if not paths or not args or not isinstance(args[0], str | Path) or keywords.get("dir_fd"):
         return function(*args, **keywords)
     name = str(args[0])
-    mode = (args[1] if args[1:] else keywords.get("mode", "r")) if use == "open" else ""
+    if use == "open":
+        mode = args[1] if args[1:] else keywords.get("mode", "r")
+        use = "replace" if "w" in mode else "add" if {*mode} & {*"ax"} else "read"
     with unwatched():
-        found = paths.find(name, writes=use == "write" or bool(set(mode) & set("wax")))
-    if found == name:
-        return function(*args, **keywords)
-    # A script that clears its own output must not take a namesake of the user's for it.
-    return None if use == "remove" else function(found, *args[1:], **keywords)
+        found = paths.find(name, writes=use in ("add", "replace"))
+        if use == "remove" and not (paths.spared and paths.spared.stand_in(name)):
+            # A script that clears its own output must not take a namesake of the user's for it.
+            if found != name or (paths.spared and paths.spared.spare(name)):
+                return None
+        elif use == "replace" and paths.spared and paths.spared.spare(found):
+            found = paths.find(found, writes=True)
+    return function(args[0] if found == name else found, *args[1:], **keywords)
+
+
+def _moved(function: Callable[..., None], *names: Any, **keywords: Any) -> None:
+    """A file must not be moved into a stand-in, which is thrown away."""
+    spared = _active[-1] and _active[-1].spared
+    with unwatched():
+        is_hidden = spared and any(spared.stand_in(os.fsdecode(name)) for name in names)
+    if not is_hidden:
+        return function(*names, **keywords)
+    shutil.copyfile(*names)
+    return os.remove(names[0])  # noqa: PTH107
 
 
 @contextmanager

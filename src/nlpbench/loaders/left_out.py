@@ -13,6 +13,7 @@ _CHANGING_METHODS = {
     *("fix", "unfix", "activate", "deactivate", "setlb", "setub", "set_value"),
     *("add", "add_component", "del_component", "create_instance"),
 }
+_COPYING_FUNCTIONS = {"clone", "deepcopy", "create_using"}
 
 
 def warn(note: str) -> None:
@@ -55,10 +56,9 @@ def warn_of_building_anew(
 
 
 def _statements(file: UserFile, builders: Collection[str]) -> Iterator[tuple[str, list[ast.stmt]]]:
-    """Those of the file, or of each cell, but for classes and builders."""
+    """Those of the file, or of each cell, but for the builders."""
     for place, tree in file.trees():
-        kept = [part for part in tree.body if not isinstance(part, ast.ClassDef)]
-        yield place, [part for part in kept if getattr(part, "name", None) not in builders]
+        yield place, [part for part in tree.body if getattr(part, "name", None) not in builders]
 
 
 def _serves_main(part: ast.stmt) -> bool:
@@ -77,27 +77,35 @@ def _first_change(
 ) -> int | None:
     """The first line that visibly changes one of `models`, or a builder's, before a solve."""
     nodes = [node for part in code for node in ast.walk(part)]
-    built = [n for n in nodes if isinstance(n, ast.Assign) and any(_calls_of(builders, [n.value]))]
-    names = {*models}.union(*(_names_in(assignment.targets[0]) for assignment in built))
+    names = {*models}
+    for given in sorted((n for n in nodes if isinstance(n, ast.Assign)), key=lambda n: n.lineno):
+        if any(_calls_of(builders, [given.value])) or _is_copy(given.value, names):
+            names |= _names_in(given.targets[0]) - {"self"}
     lines = [part.lineno for part in map(_changed_by, nodes) if part and _names_in(part) & names]
     solves = [n.lineno for n in nodes if isinstance(n, ast.Attribute) and n.attr == "solve"]
     return min((line for line in lines if not solves or line <= max(solves)), default=None)
 
 
 def _names_in(tree: ast.AST) -> set[str]:
-    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    named = (node for node in ast.walk(tree) if isinstance(node, ast.Name | ast.Attribute))
+    return {node.id if isinstance(node, ast.Name) else node.attr for node in named}
+
+
+def _is_copy(value: ast.expr, models: set[str]) -> bool:
+    used = _names_in(value)
+    return bool(used & models and (isinstance(value, ast.Name) or used & _COPYING_FUNCTIONS))
 
 
 def _changed_by(node: ast.AST) -> ast.expr | None:
     match node:
         case ast.Attribute(ctx=ast.Store() | ast.Del()):
-            return node
-        case ast.Subscript(value=ast.Attribute(), ctx=ast.Store()):
             return node.value
+        case ast.Subscript(value=ast.Attribute(value=owner), ctx=ast.Store()):
+            return owner
         case ast.Call(func=ast.Attribute(attr="apply_to"), args=[model, *_]):
             return model
-        case ast.Call(func=ast.Attribute(attr=method)) if method in _CHANGING_METHODS:
-            return node.func
+        case ast.Call(func=ast.Attribute(attr=method, value=owner)) if method in _CHANGING_METHODS:
+            return owner
     return None
 
 

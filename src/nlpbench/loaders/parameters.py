@@ -21,6 +21,7 @@ from nlpbench.files.table import Cell, fold
 
 _EMPTY = inspect.Parameter.empty
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+_OWN_COLUMNS = ("name", "reference")
 _USUAL_REMARKS = ("note", "remark", "comment", "description", "source")
 _TRUTH_VALUE = TypeAdapter(bool)
 
@@ -36,14 +37,14 @@ def defaults(model: Model) -> dict[str, Any]:
 
 def without_remarks(model: Model, given: Params, columns: Collection[str], table: str) -> Params:
     """Drop, with a warning, the columns of a table that are nothing like a parameter."""
-    remarks = [column for column in columns if _is_remark(model, column)]
+    remarks = [column for column in columns if _is_remark(model, column, table)]
     for column in remarks:
         note = f"{table}: the column '{column}' is no parameter of {model.name}, and was not used"
         warnings.warn(note, InputWarning, stacklevel=1)
     return {name: value for name, value in given.items() if name not in remarks}
 
 
-def _is_remark(model: Model, column: str) -> bool:
+def _is_remark(model: Model, column: str, table: str) -> bool:
     with suppress(ParameterError):
         argument_name(model, column)
         return False
@@ -51,8 +52,10 @@ def _is_remark(model: Model, column: str) -> bool:
     if heading.removesuffix("s") in _USUAL_REMARKS:
         return True
     words = set(re.split(r"[\W_]+", heading))
-    resembles = get_close_matches(heading, [*names, "name", "reference"]) or words & set(names)
-    return bool(names) and not resembles
+    nearest = get_close_matches(heading, [*names, *_OWN_COLUMNS], n=1)
+    if names and nearest and nearest[0] not in names:
+        raise ParameterError(f"{table}: {unknown_name('column', column, _OWN_COLUMNS)}")
+    return bool(names) and not nearest and not words & set(names)
 
 
 def bind(model: Model, given: Params, origin: str) -> dict[str, Any]:

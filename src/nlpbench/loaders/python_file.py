@@ -61,6 +61,8 @@ def model_in_file(
     file: UserFile, source: Source, has_params: bool, options: dict[str, object]
 ) -> Model:
     """Call this within `file.surroundings()`. It puts the script's IPOPT options in `options`."""
+    if file.mentions(f"(?i)solve|{_MAIN_BLOCK}", with_helpers=True):
+        file.spare_earlier_output()
     if any(map(has_shell_lines, file.parts.values())):
         warn(f"{file.path.name}: shell lines and installers such as %pip are not run")
     if re.fullmatch(r"[-+]?\d+", source.name):
@@ -203,8 +205,9 @@ def _solved(file: UserFile, outcome: Outcome) -> object:
     if not outcome.is_last:
         first = "first solve" if outcome.solves == 1 else "first solve with an objective"
         warn(
-            f"{name} solves a model itself, so it was run only up to its {first}; "
-            f"for a later one, name {name}:{outcome.solves + 1}, or {name}:-1 for the last"
+            f"{name} solves a model itself, so it was run only up to its {first} "
+            f"({outcome.place}); for a later one, name {name}:{outcome.solves + 1}, "
+            f"or {name}:-1 for the last"
         )
     return outcome.taken.model
 

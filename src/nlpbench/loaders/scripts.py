@@ -18,8 +18,9 @@ from nlpbench.loaders.conversions import has_objective
 from nlpbench.loaders.data_paths import unwatched
 from nlpbench.loaders.patches import Patch, patched
 from nlpbench.loaders.script_solve import solve_for_script
+from nlpbench.loaders.serial_pools import pools_made_serial
 from nlpbench.loaders.stand_ins import SolveCall, solvers_replaced
-from nlpbench.loaders.user_code import Stop
+from nlpbench.loaders.user_code import Stop, place_in_users_code
 
 # A file that goes on to benchmark its own model is done with building it.
 _OWN_COMMANDS = ("run", "replay", "check", "check_solver", "compare", "verify", "write_report")
@@ -34,6 +35,8 @@ class Outcome:
     taken: SolveCall | None = None
     handed: object = None
     """The model of that solve itself, where `taken` holds a copy."""
+    place: str | None = None
+    """The file and the line of that solve."""
     is_last: bool = False
     """Whether it is known that no solve is left out after the one taken."""
     solves: int = 0
@@ -71,11 +74,12 @@ def run_until(action: Callable[[], object], wanted: Callable[[int, SolveCall], b
         with (
             warnings.catch_warnings(),  # the file's filters must not silence nlpbench
             solvers_replaced(_on_solve),
+            pools_made_serial(),
             patched([*patches, (pyo.ConcreteModel, "__init__", note_made)]),
         ):
             outcome.returned = action()
-    except Stop:
-        pass
+    except Stop as stop:
+        outcome.place = place_in_users_code(stop)
     except MemoryError:
         raise
     except (Exception, SystemExit) as error:

@@ -1,6 +1,7 @@
 """Pyomo's ways of solving, replaced so that no solver need be installed and no model is sent."""
 
 import ntpath
+import os
 import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping
@@ -148,18 +149,21 @@ def solvers_replaced(handle: Handler) -> AbstractContextManager[None]:
 
 
 def _solve(
-    handle: Handler, interface: Interface, is_ipopt: bool, solver: Any, *args: Any, **given: Any
+    handle: Handler, interface: Interface, is_ipopt: bool, solver: Any, /, *args: Any, **given: Any
 ) -> Any:
     model = args[0] if args else given.get("model", vars(solver).get("given_model"))
     if not hasattr(model, "component_data_objects"):
         raise TypeError(f"solve() was given {model!r}, which is not a Pyomo model")
     config = _settings(getattr(solver, "config", None))
     places = [
+        os.environ.get("ipopt_options"),  # noqa: SIM112
         *(getattr(solver, name, None) for name in ("options", "ipopt_options")),
         *(config.get(name) for name in ("options", "solver_options")),
         *(given.get(name) for name in ("options", "solver_options", "options_string")),
     ]
     options = {name: value for place in places for name, value in _settings(place).items()}
+    if getattr(solver, "name", None) == "asl":
+        is_ipopt |= "ipopt" in ntpath.basename(str(options.get("solver")))
     loads = (config | given).get("load_solutions", config.get("load_solution", True))
     call = SolveCall(model, _for_ipopt(options) if is_ipopt else {}, interface, bool(loads))
     results = vars(solver)["last_results"] = handle(call)

@@ -23,6 +23,7 @@ from nlpbench.loaders.data_paths import DataPaths, is_users, unwatched
 from nlpbench.loaders.imports import Imports, named_neighbours
 from nlpbench.loaders.notebook import Shell, as_python, ipython_importable
 from nlpbench.loaders.patches import Patch, ignore, patched
+from nlpbench.loaders.spared_files import SparedFiles
 
 _STREAMS = ("stdin", "stdout", "stderr")
 
@@ -66,6 +67,10 @@ class UserFile:
             return any(
                 re.search(pattern, path.read_text("latin-1")) for path in helpers if path.is_file()
             )
+
+    def spare_earlier_output(self) -> None:
+        """For a file that may be stopped halfway."""
+        self._paths.spared = SparedFiles()
 
     def execute(self, as_main: bool = False) -> None:
         """Run the file from a clean slate. Call this within `surroundings`."""
@@ -187,7 +192,12 @@ def as_script(name: str) -> Iterator[None]:
     logging_level = logging.root.manager.disable
     logging.disable()
     try:
-        with patched([*kept, (builtins, "display", ignore)]), _variable_set("MPLBACKEND", "agg"):
+        with (
+            patched([*kept, (builtins, "display", ignore)]),
+            _variable_set("MPLBACKEND", "agg"),
+            # What one script sets there must not hold for the next.
+            _variable_set("ipopt_options", os.environ.get("ipopt_options", "")),  # noqa: SIM112
+        ):
             _start_afresh(name)
             yield
     finally:

@@ -155,6 +155,18 @@ def test_changes_that_parameters_leave_out_are_pointed_at(write, change):
 
 
 @pytest.mark.parametrize(
+    "rest",
+    [
+        "base = make(); copy = base.clone()\ncopy.x.fix(1)",
+        "class Plant:\n    def __init__(self): self.m = make(); self.m.x.setlb(1)",
+    ],
+)
+def test_changes_to_a_copy_or_in_a_class_are_pointed_at(write, rest):
+    with pytest.warns(InputWarning, match="line 8: the model is built anew from make"):
+        assert cost_of(write("m.py", HEAD + builder("make", "n", "n=1") + rest), n=7) == 7
+
+
+@pytest.mark.parametrize(
     ("call", "params"),
     [("model = make(b=5)", {"a": 7}), (GUARD + "    make(b=5), make(b=6)", {})],
 )

@@ -35,6 +35,8 @@ THEN_CHANGE = "\nm.p = 0"
         "SolverFactory('ipopt', options={'tol': 1e-3}).solve(m)",
         "SolverFactory('/opt/bin/ipopt', solver_io='nl').solve(m, options={'tol': 1e-3})",
         "SolverFactory('asl', solver='ipopt').solve(m, options={'tol': 1e-3})",
+        "s = SolverFactory('asl'); s.options.solver = 'ipopt'; s.options.tol = 1e-3; s.solve(m)",
+        "import os; os.environ['ipopt_options'] = 'tol=1e-3'; SolverFactory('ipopt').solve(m)",
         "SolverFactory('ipopt_v2').solve(m, solver_options={'tol': 1e-3})",
         "s = SolverFactory('cyipopt'); s.config.options['tol'] = 1e-3; s.solve(m)",
         "s = SolverFactory('appsi_ipopt'); s.ipopt_options['tol'] = 1e-3; s.solve(m)",
@@ -57,6 +59,7 @@ def test_the_model_and_its_ipopt_options_are_taken_at_the_solve(write, load, sol
     [
         "SolverFactory('/ipopt/bonmin').solve(m, options={'tol': 1e-3})",
         "s = SolverFactory('gurobi_persistent'); s.set_instance(m); s.options.a = 1; s.solve()",
+        "SolverFactory('multistart').solve(m, solver='ipopt')",
         "from pyomo.contrib import appsi; appsi.solvers.Highs().solve(m)",
         "from pyomo.contrib.solver.solvers.highs import Highs; Highs().solve(m)",
     ],
@@ -96,17 +99,60 @@ def test_neos_is_never_reached(write, load, monkeypatch, solve, member):
     assert reached == []
 
 
+def test_options_in_the_environment_end_with_the_script(write, load):
+    load(write("a.py", "import os; os.environ['ipopt_options'] = 'tol=1'" + MODEL))
+    assert load(write("b.py", MODEL + IPOPT + "s.solve(m)")).script_options == {}
+
+
+def test_the_warning_names_the_solve_that_was_taken(write, load):
+    write("demo.py", MODEL + IPOPT + "s.solve(m)")
+    assert "first solve (demo.py, line 6)" in load(write("m.py", "from demo import m")).notes[0]
+
+
 @pytest.mark.parametrize(
-    ("name", "cause"), [("neos", "may start no process"), ("serial", "another thread or process")]
+    "sweep",
+    [
+        "with futures.ThreadPoolExecutor(2) as pool: list(pool.map(go, [3, 4]))",
+        "with futures.ProcessPoolExecutor() as pool: list(pool.map(go, [3, 4]))",
+        "for each in futures.as_completed(futures.ThreadPoolExecutor().submit(go, p=p)"
+        " for p in (3, 4)): each.result()",
+        "with multiprocessing.Pool(2) as pool: assert pool.map(go, [3, 4]) == [3, 4]",
+        "multiprocessing.get_context('spawn').Pool().starmap(go, [(3,), (4,)])",
+        "pool = multiprocessing.Pool(1, go, (3,)); pool.apply_async(go, (4,)).get(9); pool.close()",
+    ],
 )
-def test_solves_in_other_processes_neither_hang_nor_escape(write, load, monkeypatch, name, cause):
-    monkeypatch.setattr("pyomo.neos.kestrel.kestrelAMPL", None)
+@pytest.mark.parametrize(("member", "p"), [("", 3), ("-1", 4)])
+def test_a_sweep_in_a_pool_is_followed(write, load, sweep, member, p):
     script = f"""
-        def go(_): SolverManagerFactory({name!r}).solve(m, opt='ipopt')
+        def go(p):
+            m.p = p
+            SolverFactory('ipopt').solve(m)
+            return p
         if __name__ == '__main__':
             import concurrent.futures as futures, multiprocessing
-            pool = {"multiprocessing.Pool" if name == "neos" else "futures.ThreadPoolExecutor"}(1)
-            list(pool.map(go, [1]))
+            {sweep}
+    """
+    assert load(write("m.py", MODEL + dedent(script)), member).at_zero == p
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "cause"),
+    [
+        ("neos", "multiprocessing.Process(target=go).start()", "may start no process"),
+        ("serial", "t = threading.Thread(target=go); t.start(); t.join()", "another thread"),
+    ],
+)
+def test_solves_elsewhere_neither_hang_nor_escape(write, load, monkeypatch, name, start, cause):
+    monkeypatch.setattr("pyomo.neos.kestrel.kestrelAMPL", None)
+    script = f"""
+        errors = []
+        def go():
+            try: SolverManagerFactory({name!r}).solve(m, opt='ipopt')
+            except Exception as error: errors.append(error)
+        if __name__ == '__main__':
+            import threading, multiprocessing
+            {start}
+            raise errors[0]
     """
     loaded = load(write("m.py", MODEL + dedent(script)))
     assert loaded.at_zero == 7

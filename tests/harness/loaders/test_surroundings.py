@@ -153,3 +153,27 @@ plt.figure(); plt.show(block=True); plt.pause(1000); plt.waitforbuttonpress()
 n = 7"""
     write("plots.py", plots)
     assert load(write("m.py", "from plots import n" + MODEL)).at_zero == 7
+
+
+@pytest.mark.parametrize(
+    "before",
+    [
+        "log = open('out/n.txt', 'w'); log.write('7'); log.flush()",
+        "Path('out/n.txt').write_text(''); open('out/n.txt', 'a').write('7')",
+        "np.savetxt('out/n.txt', [7])",
+        "os.remove('out/n.txt'); open('out/n.txt', 'x').write('7')",
+        "shutil.rmtree('out'); os.makedirs('out'); Path('out/n.txt').write_text('7')",
+        "os.unlink('out/n.txt'); os.rmdir('out'); os.mkdir('out'); np.savetxt('out/n.txt', [7])",
+        "os.remove('out/n.txt'); np.savetxt('new', [7]); os.rename('new', 'out/n.txt')",
+        "np.savetxt('new', [7]); shutil.copy('new', 'out/n.txt'); os.remove('new')",
+    ],
+)
+def test_a_script_that_is_stopped_keeps_its_earlier_results(write, load, tmp_path, before):
+    earlier = write("out/n.txt", "1")
+    head = "import os, shutil, numpy as np\nfrom pathlib import Path\n"
+    reads = "\nn = open('out/n.txt').read()"
+    path = write("m.py", head + before + reads + MODEL + "\npyo.SolverFactory('ipopt').solve(m)")
+    loaded = load(path)
+    assert (loaded.at_zero, loaded.needs, loaded.other_files) == (7, {path}, set())
+    assert earlier.read_text() == "1"
+    assert not (tmp_path / "new").exists()
