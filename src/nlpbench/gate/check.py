@@ -2,12 +2,13 @@
 
 import os
 import shlex
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 from nlpbench.core.settings import GateRules
-from nlpbench.errors import InputError, unknown_name
+from nlpbench.errors import InputError, in_any_case, unknown_name
 from nlpbench.files.schema import checked
 from nlpbench.gate.baseline import Baseline, Key, Row, key_of, read_baseline
 from nlpbench.gate.chance import holm_threshold
@@ -51,6 +52,7 @@ def check(
         results = load_results(Path(results).expanduser())
     gate = _merged_rules(results, rules or {})
     now = _by_key(measure(results, gate))
+    old = _spelt_as_in_run(old, now)
     if not update:
         _require_effort(path, old, now)
     rows = dict(_checked_rows(results, old, now, gate.significance))
@@ -86,6 +88,14 @@ def _by_key(measured: Iterator[Measured]) -> dict[Key, Measured]:
             first, second = ((row.problem, row.solver) for row in (other.row, item.row))
             raise InputError(f"a CSV file cannot tell {first!a} from {second!a}; rename one")
     return found
+
+
+def _spelt_as_in_run(old: Baseline, now: Mapping[Key, Measured]) -> Baseline:
+    """Solver names match in any letter case."""
+    labels = {solver for _, solver in now}
+    respelt = {key: (key[0], in_any_case(key[1], labels)) for key in old}
+    counts = Counter(respelt.values())
+    return {new if counts[new] == 1 else key: old[key] for key, new in respelt.items()}
 
 
 def _require_effort(path: Path, old: Baseline, now: Mapping[Key, Measured]) -> None:

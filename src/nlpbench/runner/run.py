@@ -30,11 +30,12 @@ if TYPE_CHECKING:
     from nlpbench.suites.instances import Instances
 
 PathText = str | os.PathLike[str]
+AnySolver = PathText | Solver | Callable[..., object]
 
 
 def run(
     *targets: object,
-    solvers: Sequence[PathText | Solver | Callable[..., object]] | None = None,
+    solvers: Sequence[AnySolver] | Mapping[str, AnySolver] | None = None,
     starts: int | None = None,
     seed: int | None = None,
     time_limit: float | None = None,

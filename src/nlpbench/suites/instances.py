@@ -59,8 +59,8 @@ def instances_of(template: ProblemRequest, instances: Instances) -> Iterable[Pro
 
 
 def _rows_of_frame(template: ProblemRequest, frame: "pd.DataFrame") -> Iterator[ProblemRequest]:
-    if fold(str(frame.index.name)) == "name":
-        frame = frame.reset_index()
+    if named := [name for name in frame.index.names if name not in (None, *frame.columns)]:
+        frame = frame.reset_index(named)
     headings = [fold(str(column)) for column in frame.columns]
     if frame.empty or len(set(headings)) < len(headings) or len(frame) > MOST_PROBLEMS:
         raise InputError(f"instances needs 1 to {MOST_PROBLEMS:,} rows, and no column twice")

@@ -46,7 +46,7 @@ class Condition:
 
 def parse_conditions(texts: str | Iterable[str], origin: str) -> tuple[Condition, ...]:
     conditions = []
-    for text in [texts] if isinstance(texts, str) else texts:
+    for text in texts if isinstance(texts, Iterable) and not isinstance(texts, str) else [texts]:
         try:
             conditions.append(_parse(text))
         except ValueError as error:

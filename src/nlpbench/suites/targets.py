@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -29,7 +29,7 @@ _HAS_PROBLEMS = re.compile(r"^\s*(\[+\s*problems\s*\]|problems\s*=)", re.IGNOREC
 
 def gather(
     targets: Sequence[object],
-    solvers: Sequence[object],
+    solvers: Iterable[object],
     settings: Mapping[str, Any],
     params: Params,
     instances: "Instances | None",
@@ -44,7 +44,11 @@ def gather(
     if params:
         problems = _overridden(problems, params)
     declared = [solver for suite in suites for solver in suite.solvers]
-    chosen = [request for solver in solvers for request in _chosen_solvers(solver, declared)]
+    chosen = [
+        request
+        for label, solver in _labelled(solvers)
+        for request in _chosen_solvers(solver, label, declared)
+    ]
     of_suites = _merged_settings([suite.settings for suite in suites], settings)
     return Suite(
         tuple(problems),
@@ -107,7 +111,7 @@ def _flattened(arguments: Iterable[object]) -> Iterator[_Target]:
     for given in arguments:
         if isinstance(given, dict):
             yield from (_Target(model, str(name)) for name, model in given.items())
-        elif isinstance(given, list | tuple | Iterator):
+        elif isinstance(given, list | tuple | Iterator | ValuesView):
             yield from _flattened(given)
         else:
             yield _Target(given)
@@ -185,18 +189,41 @@ def _suite_of(sources: list[Source], instances: "Instances | None", in_folder: b
     return Suite(tuple(problems))
 
 
-def _chosen_solvers(solver: object, declared: list[SolverRequest]) -> list[SolverRequest]:
+def _labelled(solvers: Iterable[object]) -> list[tuple[str | None, object]]:
+    """A dict gives the labels. Different functions of one name become name_1, name_2 and so on."""
+    if isinstance(solvers, Mapping):
+        return [(str(label), solver) for label, solver in solvers.items()]
+    given = list(solvers)
+    functions: list[object] = [*{id(each): each for each in given if callable(each)}.values()]
+
+    def label(solver: object) -> str | None:
+        name = _solver_name(solver)
+        alike = [other for other in functions if _solver_name(other) == name]
+        return f"{name}_{alike.index(solver) + 1}" if callable(solver) and alike[1:] else None
+
+    return [(label(solver), solver) for solver in given]
+
+
+def _solver_name(solver: object) -> str:
+    name = solver.name if isinstance(solver, Solver) else getattr(solver, "__name__", "")
+    return "solver" if name in ("", "<lambda>") else name
+
+
+def _chosen_solvers(
+    solver: object, label: str | None, declared: list[SolverRequest]
+) -> list[SolverRequest]:
     if isinstance(solver, Solver) or callable(solver):
-        name = solver.name if isinstance(solver, Solver) else getattr(solver, "__name__", "solver")
-        return [SolverRequest(object_source(name, solver), name)]
+        name = _solver_name(solver)
+        return [SolverRequest(object_source(name, solver), label or name)]
     if not isinstance(solver, str | os.PathLike):
         raise InputError(
             f"a solver is a name, a path, a function or an nlpbench.Solver, not {solver!r}"
         )
     spec = os.fspath(solver)
-    label = in_any_case(spec, {name for r in declared for name in (r.label or "", r.table)})
-    labelled = [request for request in declared if label in (request.label, request.table)]
-    return _distinct(labelled) or [parse_solver(spec, Path())]
+    known = in_any_case(spec, {name for r in declared for name in (r.label or "", r.table)})
+    of_suites = [request for request in declared if known in (request.label, request.table)]
+    requests = _distinct(of_suites) or [parse_solver(spec, Path())]
+    return [replace(request, label=label or request.label) for request in requests]
 
 
 def _distinct(solvers: Iterable[SolverRequest]) -> list[SolverRequest]:

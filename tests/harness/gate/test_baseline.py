@@ -168,3 +168,13 @@ def test_a_newer_format_or_another_table_is_left_alone(made_up, baseline, conten
     with pytest.raises(InputError, match=message):
         check(made_up([1]), baseline, update=update)
     assert baseline.read_text() == content
+
+
+def test_solver_names_match_in_any_letter_case(made_up, tmp_path):
+    path = tmp_path / "baseline.csv"
+    check(made_up([1]), path, update=True)
+    path.write_text(path.read_text().replace(",p,s,", ",p,S,"))
+    assert ",p,S," in path.read_text()
+    assert check(made_up([1]), path)
+    assert [row.solver for row in check(made_up([2]), path).rows] == ["s"]
+    assert not check(made_up([2]), path)

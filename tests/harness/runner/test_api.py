@@ -36,6 +36,30 @@ def test_a_frame_of_instances_with_remarks(run, bowl):
     assert list(table["reference_kind"]) == ["best_found", "published"]
 
 
+def test_a_frames_named_index_counts_as_a_column(run, bowl):
+    frame = pd.DataFrame({"name": ["a", "b"], "centre": [5, 6]})
+    plain = run(bowl, instances=frame).comparison["best_objective"]
+    indexed = run(bowl, instances=frame.set_index("centre"), overwrite=True).comparison
+    assert list(indexed["best_objective"]) == list(plain)
+    assert plain.nunique() == 2
+    with pytest.raises(InputError, match="'refrence'; did you mean 'reference'"):
+        run(bowl, instances=frame.assign(refrence=1), overwrite=True)
+
+
+def test_functions_of_one_name_are_numbered_and_a_dict_labels_solvers(run, build):
+    first, second = (lambda nlp, start, k=k: 0 * start + k for k in (0, 3))
+    results = run({"a": build()}.values(), solvers=[first, second])
+    assert list(results.runs["solver"]) == ["solver_1", "solver_2"]
+    assert results.runs["objective"].nunique() == 2
+    labelled = run(build(), solvers={"mine": first, "theirs": "ipopt"}, overwrite=True)
+    assert list(labelled.runs["solver"]) == ["mine", "theirs"]
+
+
+def test_a_selection_that_is_no_text_is_explained(run):
+    with pytest.raises(InputError, match="write it like variables<=100"):
+        run("hs", where=lambda problem: True)
+
+
 def test_a_grid_and_a_plain_function_with_its_evaluations_counted(run, bowl):
     def by_hand(nlp, start):
         for _ in range(3):
