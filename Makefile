@@ -7,13 +7,16 @@ LINKS := build/links
 GATED := paper hs multimodal
 COMPARED := ipopt uno slsqp trust-constr pounce
 
-.PHONY: run test lint gate bench check-cutest results results-cutest
+.PHONY: run test test-slow lint gate bench check-cutest results results-cutest
 
 run: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/nlpbench run paper
 
 test: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/pytest -n auto --dist worksteal
+
+test-slow: $(VENV)/installed-$(EXTRAS)
+	$(BIN)/pytest -n auto --dist worksteal -m slow
 
 # mypy and import-linter cannot follow setuptools' package-dir, so they get a tree of links.
 lint: $(VENV)/installed-dev

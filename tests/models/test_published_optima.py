@@ -29,6 +29,7 @@ def results_of(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("suite", "problems"), [("hs", 43), ("multimodal", 16), ("scalable", 17)])
+@pytest.mark.slow
 def test_suite_reaches_its_optima(suite, problems, results_of):
     table = results_of(suite).comparison.set_index("problem")
     assert len(table) == problems

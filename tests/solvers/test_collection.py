@@ -1,6 +1,7 @@
 """IPOPT and the referee on a public collection, from each file's own start."""
 
 
+@pytest.mark.slow
 def test_ipopt_reaches_the_published_values_and_the_referee_agrees(run, nl_corpus):
     results = run(
         nl_corpus / "collection", solvers=["ipopt"], references=nl_corpus / "references.csv"

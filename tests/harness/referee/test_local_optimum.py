@@ -352,7 +352,7 @@ def spread(x):
 
 
 @pytest.mark.parametrize("cost", [spread, lambda x: x[-1], lambda x: -x[len(x) // 2]])
-@pytest.mark.parametrize("repeats", [1, 2])
+@pytest.mark.parametrize("repeats", [1, pytest.param(2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("size", "rows"),
     [

@@ -13,6 +13,7 @@ import pytest
 from nlpbench import InputError, InputWarning, load_results
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
