@@ -8,6 +8,9 @@ import pytest
 
 import nlpbench
 
+# The tests start hundreds of Python processes, which would each compile the source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 BOWL = """
 import pyomo.environ as pyo
 

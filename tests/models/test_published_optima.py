@@ -40,6 +40,7 @@ def test_suite_reaches_its_optima(suite, problems, results_of):
     assert set(table.local_optimum) <= {"confirmed", "undecided"}
 
 
+@pytest.mark.slow
 def test_hs013_is_reached_and_beaten_only_as_far_as_its_cusp_allows(results_of):
     runs = results_of("hs").runs
     verified = runs[(runs.problem == "hs013") & runs.verdict.isin(["stationary", "feasible"])]

@@ -1,5 +1,7 @@
 """IPOPT and the referee on a public collection, from each file's own start."""
 
+import pytest
+
 
 @pytest.mark.slow
 def test_ipopt_reaches_the_published_values_and_the_referee_agrees(run, nl_corpus):

@@ -13,6 +13,7 @@ from nlpbench.models.hock_schittkowski import MODELS
 FIELD = Path(__file__).parents[1] / "data" / "field"
 
 
+@pytest.mark.slow
 def test_both_routes_to_ipopt_agree_on_every_problem_of_hs(solved, solver_named):
     solver_named("ipopt-exe")
     for model in MODELS:

@@ -58,6 +58,7 @@ def is_hit(model, nlp, x):
 
 
 @pytest.mark.parametrize("name", OPTIONS)
+@pytest.mark.slow
 def test_solves_as_many_problems_as_scipy_called_directly(name, solved):
     through_adapter = directly = 0
     for model in MODELS:

@@ -81,6 +81,7 @@ def test_a_fault_in_a_solver_is_shown_with_its_line(cli, write):
     assert "idle on hs071: error: prepare returned NoneType" in done.stdout
 
 
+@pytest.mark.slow
 def test_lists_as_parameters_can_be_resumed_and_replayed(cli, write, bowl):
     write("listed.py", bowl.read_text().replace("=1.0)", "=(0,))").replace("centre)", "centre[1])"))
     command = ["run", "listed.py", "--param=centre=[0, 2]", "--out=out", "--no-report"]

@@ -13,6 +13,8 @@ import nlpbench
 from nlpbench import Claim, Solver
 from nlpbench.solvers.ipopt import IPOPT
 
+pytestmark = pytest.mark.slow
+
 LOOSE, SHORT = "ipopt[tol=1e-2]", "ipopt[max_iter=3]"
 MODEL = """
 import pyomo.environ as pyo

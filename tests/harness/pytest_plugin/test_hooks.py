@@ -6,6 +6,8 @@ import shutil
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 SUITE = """
 starts = 2
 problems = [{ model = "hs071" }, { model = "hs035" }]

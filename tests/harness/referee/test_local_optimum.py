@@ -259,6 +259,7 @@ def discs(wrong):
 
 @pytest.mark.parametrize("build", [circles, discs])
 @pytest.mark.parametrize(("wrong", "verdict"), [(0, "confirmed"), (1, "refuted")])
+@pytest.mark.slow
 def test_ten_thousand_variables(build, wrong, verdict):
     assert solved(build(wrong))[2].verdict == verdict
 

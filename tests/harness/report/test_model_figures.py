@@ -81,6 +81,7 @@ BROKEN_HOOKS = {
 }
 
 
+@pytest.mark.slow
 def test_a_broken_hook_spoils_nothing_else(write, run, words_of):
     files = [
         write(f"{name}.py", USERS_MODEL.replace("    for label,", f"    {line}\n    for label,"))

@@ -8,6 +8,7 @@ import nlpbench
 from nlpbench import InputError, InputWarning
 
 
+@pytest.mark.slow
 def test_the_rows_do_not_depend_on_the_jobs_but_do_on_the_seed(run, timeless, tmp_path):
     one, two, reseeded = (
         run("paper", "haverly", starts=5, jobs=jobs, seed=seed, out=tmp_path / f"{jobs}{seed}")
@@ -242,6 +243,7 @@ def test_bad_input_is_refused_before_anything_is_written(
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_another_package_can_ship_a_model_and_a_solver(cli, write, bowl, tmp_path):
     write(
         "addon.py",

@@ -8,6 +8,8 @@ import pytest
 
 from nlpbench import InputError, load_results
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_stopped_run_keeps_its_rows_and_leaves_nothing_behind(

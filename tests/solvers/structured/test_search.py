@@ -59,6 +59,7 @@ def instances(draw):
 
 @settings(max_examples=80, derandomize=True, deadline=None)
 @given(instances())
+@pytest.mark.slow
 def test_agrees_with_a_plain_search(assert_optimal, params):
     assert_optimal(optimal_policy(**params), **params)
 
