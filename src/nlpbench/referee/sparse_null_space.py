@@ -6,7 +6,7 @@ positive definite, which makes `H` positive definite on the null space of `A`.
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi
@@ -31,7 +31,6 @@ class SparseNullSpace:
     def __init__(self, rows: Matrix, spend: Callable[[int], None]) -> None:
         self._rows, self._spend = rows, spend
         self._count, self._size = rows.shape
-        self._orders: dict[int, Any] = {}
 
     def shortest(self, change: Vector) -> Vector:
         return self._least_squares(np.zeros(self._size), change)[0]
@@ -128,9 +127,9 @@ class SparseNullSpace:
         soft = -softness * sparse.eye_array(self._count)
         system = sparse.block_array([[corner, self._rows.T], [self._rows, soft]], format="csc")
         system.eliminate_zeros()  # the order takes no notice of them, so they could fill it all
-        if system.nnz not in self._orders:
-            self._orders[system.nnz] = _elimination_order(system)
-        order = self._orders[system.nnz]
+        system.sort_indices()
+        pattern = (part.astype(np.int32).tobytes() for part in (system.indices, system.indptr))
+        order = _elimination_order(*pattern)
         try:
             factors = splu(
                 system[order][:, order],
@@ -147,9 +146,12 @@ class SparseNullSpace:
         return lambda vector: factors.solve(vector[order])[back]
 
 
-def _elimination_order(system: Matrix) -> Any:
+@lru_cache(maxsize=3)  # nearby points share their few patterns
+def _elimination_order(indices: bytes, indptr: bytes) -> Any:
     """An order with little fill. A factorization cannot be interrupted, so its cost is checked."""
-    system = sparse.csc_array(abs(system) + abs(system).T + sparse.eye_array(system.shape[0]))
+    rows, starts = (np.frombuffer(part, np.int32) for part in (indices, indptr))
+    entries = sparse.csc_array((np.ones(rows.size), rows, starts), shape=(starts.size - 1,) * 2)
+    system = sparse.csc_array(entries + entries.T + sparse.eye_array(starts.size - 1))
     banded = reverse_cuthill_mckee(system, symmetric_mode=True)
     places = np.argsort(banded)
     widths = places - np.minimum.reduceat(places[system.indices], system.indptr[:-1])
