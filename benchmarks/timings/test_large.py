@@ -61,8 +61,10 @@ def test_a_model_that_the_executable_cannot_read(one_start, figure, tmp_path):
 
 @pytest.mark.parametrize("file", NL_FILES, ids=lambda file: file.name)
 def test_an_nl_file(timed, one_start, figure, ipopt, tmp_path, file):
-    plain = timed(shutil.copy(file, tmp_path), program=ipopt)
-    ours = one_start(file)
+    rounds = [
+        (timed(shutil.copy(file, tmp_path), program=ipopt), one_start(file)) for _ in range(3)
+    ]
+    plain, ours = (min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True))
 
     check_objective(tmp_path / "out", plain.output)
     target = 1.5 * plain.seconds + 2 + file.stat().st_size / 1e6

@@ -39,8 +39,8 @@ class SparseNullSpace:
         return self._least_squares(vector, np.zeros(self._count))[1]
 
     def inverse(self, hessian: Matrix) -> Solve | None:
-        if not self._size:
-            return lambda vector: vector
+        if self._count >= self._size and largest(self._any_direction) < 1e-8:
+            return np.zeros_like  # the rows leave no freedom, as in a system of equations
         for softness in _SOFTNESSES if self._count else (1.0,):
             if rough := self._rough_inverse(shifted(hessian, -ROUNDING / softness), softness):
                 return self._refined(hessian, rough)
@@ -48,7 +48,7 @@ class SparseNullSpace:
 
     def lowest(self, hessian: Matrix) -> list[Vector]:
         """Inverse iteration, with a shift that is just enough for positive definiteness."""
-        direction = self._project(scattered(self._size))
+        direction = self._any_direction
         if largest(direction) < 1e-6:
             return []
         low, high, solve = FLAT, 4.0, None
@@ -62,6 +62,10 @@ class SparseNullSpace:
             direction = solve(direction / np.linalg.norm(direction)) if solve else direction
         direction = self._project(direction)
         return [direction / np.linalg.norm(direction)]
+
+    @cached_property
+    def _any_direction(self) -> Vector:
+        return self._project(scattered(self._size))
 
     def _project(self, vector: Vector) -> Vector:
         return self._least_squares(vector, np.zeros(self._count))[0]
