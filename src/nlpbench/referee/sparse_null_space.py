@@ -139,6 +139,7 @@ class SparseNullSpace:
                 system[order][:, order],
                 permc_spec="NATURAL",
                 diag_pivot_thresh=0.0,
+                panel_size=4,  # the default takes far more memory, and is no faster
                 options={"SymmetricMode": True},
             )
         except RuntimeError:  # singular
