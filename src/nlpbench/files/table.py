@@ -17,6 +17,8 @@ __all__ = ["Cell", "Table", "fold", "read_table"]
 
 # What a delimiter suggests where no number shows the mark. Only the delimiter's usual partner is
 # trusted: `1.234` between semicolons, and `1,234` anywhere else, stay ambiguous.
+INSTANCE_COLUMNS = ("name", "reference")
+"""The columns of a table of instances that are no parameters."""
 _USUAL_MARK = {",": POINT, "\t": POINT, ";": COMMA}
 
 

@@ -50,7 +50,7 @@ class DataPaths:
         self._written: set[Path] = set()
         self.scratch: Path | None = None
         """A folder whose files hide those of the same name beside the user's file."""
-        self.spared: SparedFiles | None = None
+        self.spared = SparedFiles()
 
     @contextmanager
     def in_force(self) -> Iterator[None]:
@@ -71,8 +71,7 @@ class DataPaths:
         with unwatched():
             if self.scratch:
                 shutil.rmtree(self.scratch, ignore_errors=True)
-            if self.spared:
-                self.spared.clear()
+            self.spared.clear()
 
     def files_read(self) -> tuple[set[Path], set[Path]]:
         """The data in the folder or beside it, and the data from farther away.
@@ -107,7 +106,7 @@ class DataPaths:
 
     def find(self, name: str, writes: bool) -> str:
         """Where the file is. One that is to be written goes where its folder is."""
-        if self.spared and (stand_in := self.spared.stand_in(name)):
+        if stand_in := self.spared.stand_in(name):
             return stand_in
         places = [Path(name)]
         if (relative := self._from_folder(name)) is not None:
@@ -150,20 +149,20 @@ def _redirected(function: Callable[..., Any], use: str, *args: Any, **keywords: 
         use = "replace" if "w" in mode else "add" if {*mode} & {*"ax"} else "read"
     with unwatched():
         found = paths.find(name, writes=use in ("add", "replace"))
-        if use == "remove" and not (paths.spared and paths.spared.stand_in(name)):
-            # A script that clears its own output must not take a namesake of the user's for it.
-            if found != name or (paths.spared and paths.spared.spare(name)):
-                return None
-        elif use == "replace" and paths.spared and paths.spared.spare(found):
-            found = paths.find(found, writes=True)
+        if use == "replace":
+            found = paths.spared.spare(found) or found
+        # A script that clears its own output must not take a namesake of the user's for it.
+        is_namesake = found != name and not paths.spared.stand_in(name)
+        if use == "remove" and (is_namesake or paths.spared.spare(name)):
+            return None
     return function(args[0] if found == name else found, *args[1:], **keywords)
 
 
 def _moved(function: Callable[..., None], *names: Any, **keywords: Any) -> None:
     """A file must not be moved into a stand-in, which is thrown away."""
-    spared = _active[-1] and _active[-1].spared
+    paths = _active[-1]
     with unwatched():
-        is_hidden = spared and any(spared.stand_in(os.fsdecode(name)) for name in names)
+        is_hidden = paths and any(paths.spared.stand_in(os.fsdecode(name)) for name in names)
     if not is_hidden:
         return function(*names, **keywords)
     shutil.copyfile(*names)

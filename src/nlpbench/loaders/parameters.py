@@ -17,11 +17,10 @@ from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from nlpbench.core.model import Model, Params
 from nlpbench.errors import InputError, InputWarning, unknown_name
-from nlpbench.files.table import Cell, fold
+from nlpbench.files.table import INSTANCE_COLUMNS, Cell, fold
 
 _EMPTY = inspect.Parameter.empty
 _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
-_OWN_COLUMNS = ("name", "reference")
 _USUAL_REMARKS = ("note", "remark", "comment", "description", "source")
 _TRUTH_VALUE = TypeAdapter(bool)
 
@@ -52,9 +51,9 @@ def _is_remark(model: Model, column: str, table: str) -> bool:
     if heading.removesuffix("s") in _USUAL_REMARKS:
         return True
     words = set(re.split(r"[\W_]+", heading))
-    nearest = get_close_matches(heading, [*names, *_OWN_COLUMNS], n=1)
+    nearest = get_close_matches(heading, [*names, *INSTANCE_COLUMNS], n=1)
     if names and nearest and nearest[0] not in names:
-        raise ParameterError(f"{table}: {unknown_name('column', column, _OWN_COLUMNS)}")
+        raise ParameterError(f"{table}: {unknown_name('column', column, INSTANCE_COLUMNS)}")
     return bool(names) and not nearest and not words & set(names)
 
 

@@ -3,16 +3,16 @@
 A script is stopped at its solve, and so would clear its earlier results and write no new ones.
 """
 
-import os
+import math
 import shutil
 import tempfile
-import time
 from pathlib import Path
 
 
 class SparedFiles:
     def __init__(self) -> None:
-        self._began = time.time()
+        self.older_than = -math.inf
+        """The time before which a file must have last changed, to be spared."""
         self._stand_ins: dict[Path, Path] = {}
         """What the script gets in place of each file or folder. It need not exist."""
 
@@ -24,13 +24,13 @@ class SparedFiles:
                     return str(self._stand_ins[spared] / path.relative_to(spared))
         return None
 
-    def spare(self, name: str) -> bool:
-        """Hide the file or the folder from the script, if it holds anything from before."""
+    def spare(self, name: str) -> str | None:
+        """A new stand-in for the file or the folder, if it holds anything from before."""
         path = Path(name).resolve()
         if self.stand_in(name) or not any(map(self._is_older, (path, *path.rglob("*")))):
-            return False
+            return None
         self._stand_ins[path] = Path(tempfile.mkdtemp(prefix="nlpbench-output-")) / path.name
-        return True
+        return str(self._stand_ins[path])
 
     def clear(self) -> None:
         while self._stand_ins:
@@ -38,4 +38,4 @@ class SparedFiles:
 
     def _is_older(self, path: Path) -> bool:
         # Unlike the time of modification, this one cannot be set, to the future say.
-        return os.path.isfile(path) and os.path.getctime(path) <= self._began  # noqa: PTH113, PTH205
+        return path.is_file() and path.stat().st_ctime <= self.older_than

@@ -9,6 +9,7 @@ import os
 import random
 import re
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from importlib.util import decode_source
@@ -23,7 +24,6 @@ from nlpbench.loaders.data_paths import DataPaths, is_users, unwatched
 from nlpbench.loaders.imports import Imports, named_neighbours
 from nlpbench.loaders.notebook import Shell, as_python, ipython_importable
 from nlpbench.loaders.patches import Patch, ignore, patched
-from nlpbench.loaders.spared_files import SparedFiles
 
 _STREAMS = ("stdin", "stdout", "stderr")
 
@@ -70,7 +70,7 @@ class UserFile:
 
     def spare_earlier_output(self) -> None:
         """For a file that may be stopped halfway."""
-        self._paths.spared = SparedFiles()
+        self._paths.spared.older_than = time.time()
 
     def execute(self, as_main: bool = False) -> None:
         """Run the file from a clean slate. Call this within `surroundings`."""

@@ -22,10 +22,8 @@ _MOST_EXACT_OPERATIONS = 3_000_000
 
 
 def owes_to_rounding(gain: float, start: Point, better: Point) -> bool:
-    evaluator, errors = better.evaluator, rounding_error(better)
-    slack = np.minimum(better.values - evaluator.lower, evaluator.upper - better.values)
-    is_upper = evaluator.upper - better.values == slack
-    sides = (np.where(is_upper, 1, -1) * (slack <= _MARGIN * errors)).astype(np.int8)
+    errors = rounding_error(better)
+    sides = better.limits_with_slack(_MARGIN * errors)
     faces = (Face(point, sides, point.unit) for point in (better, start))
     return not all(face.is_regular or _outweighs(gain / _MARGIN, face, errors) for face in faces)
 

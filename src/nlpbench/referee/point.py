@@ -132,8 +132,11 @@ class Point:
 
     def limits_within(self, radius: float) -> Sides:
         """The equalities, and the limits that are violated or at most `radius` units away."""
+        return self.limits_with_slack(radius * self.reach)
+
+    def limits_with_slack(self, most: Vector) -> Sides:
         below, above = self.values - self.evaluator.lower, self.evaluator.upper - self.values
-        is_near = np.minimum(below, above) <= radius * self.reach
+        is_near = np.minimum(below, above) <= most
         return (np.where(above <= below, 1, -1) * is_near).astype(np.int8)
 
     def _finite(self, numbers: Vector, infinity: float) -> Vector:

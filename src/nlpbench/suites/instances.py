@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from nlpbench.core.model import Reference
 from nlpbench.errors import InputError, InputWarning, unknown_name
-from nlpbench.files.table import Cell, fold, read_table
+from nlpbench.files.table import INSTANCE_COLUMNS, Cell, fold, read_table
 from nlpbench.suites.suite import MOST_PROBLEMS, ProblemRequest
 
 if TYPE_CHECKING:
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 Instances: TypeAlias = "Path | pd.DataFrame | Mapping[str, Sequence[Any]]"
 """A CSV file, a table or a grid."""
 
-_OWN_COLUMNS = ("name", "reference")
 _NO_VALUE = {
     "n/a",
     "#n/a",
@@ -67,7 +66,7 @@ def _rows_of_frame(template: ProblemRequest, frame: "pd.DataFrame") -> Iterator[
     rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
     for number, row in enumerate(rows, start=1):
         cells = {str(column): value for column, value in row.items() if value is not None}
-        own = {fold(key): cells.pop(key) for key in list(cells) if fold(key) in _OWN_COLUMNS}
+        own = {fold(key): cells.pop(key) for key in list(cells) if fold(key) in INSTANCE_COLUMNS}
         origin = f"instances, row {number}"
         yield replace(
             template,
@@ -82,18 +81,18 @@ def _rows_of_frame(template: ProblemRequest, frame: "pd.DataFrame") -> Iterator[
 
 def _rows_of_file(template: ProblemRequest, path: Path) -> Iterator[ProblemRequest]:
     """One problem for each row. A cell that is not empty overrides the template's parameter."""
-    table = read_table(path, _OWN_COLUMNS)
+    table = read_table(path, INSTANCE_COLUMNS)
     if len(table.rows) > MOST_PROBLEMS:
         raise InputError(
             f"{path.name} has {len(table.rows):,} rows; the limit is {MOST_PROBLEMS:,}"
         )
-    own = {fold(column): column for column in table.columns if fold(column) in _OWN_COLUMNS}
+    own = {fold(column): column for column in table.columns if fold(column) in INSTANCE_COLUMNS}
     parameters = [column for column in table.columns if column not in own.values()]
     for column in parameters:
         if not any(column in row for row in table.rows):
             _warn(f"{path.name}: the column '{column}' is empty and was not used")
     for row in table.rows:
-        name, reference = (row.get(own.get(column, "")) for column in _OWN_COLUMNS)
+        name, reference = (row.get(own.get(column, "")) for column in INSTANCE_COLUMNS)
         cells = {column: row[column] for column in parameters if column in row}
         origin = _row_place(row)
         yield replace(
@@ -119,21 +118,23 @@ def read_references(given: Path | Mapping[str, Any]) -> dict[str, Reference]:
 
 
 def _references_in_file(path: Path) -> dict[str, Reference | None]:
-    table = read_table(path, _OWN_COLUMNS)
+    table = read_table(path, INSTANCE_COLUMNS)
     columns = {fold(column): column for column in table.columns}
-    for needed in _OWN_COLUMNS:
+    for needed in INSTANCE_COLUMNS:
         if needed not in columns:
             raise InputError(
                 f"{path.name} has no column '{needed}'; its columns are {', '.join(table.columns)}"
             )
     for key, column in columns.items():
-        if key not in (*_OWN_COLUMNS, "source"):
+        if key not in (*INSTANCE_COLUMNS, "source"):
             _warn(f"{path.name}: ignored the {unknown_name('column', column, ['source'])}")
 
     references: dict[str, Reference | None] = {}
     places: dict[str, str] = {}
     for row in table.rows:
-        name, value, source = (row.get(columns.get(key, "")) for key in (*_OWN_COLUMNS, "source"))
+        name, value, source = (
+            row.get(columns.get(key, "")) for key in (*INSTANCE_COLUMNS, "source")
+        )
         if name is None:
             raise InputError(f"{_row_place(row)}, column '{columns['name']}': the name is missing")
         if name.text in places:
