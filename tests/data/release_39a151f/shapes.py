@@ -1,0 +1,2 @@
+def parabola(x, centre):
+    return (x - centre) ** 2
