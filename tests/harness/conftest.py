@@ -135,7 +135,7 @@ def timeless():
         import pandas as pd
 
         runs = pd.read_csv(folder / "runs.csv", dtype=str).drop(
-            columns=["seconds", "setup_seconds"]
+            columns=["seconds", "setup_seconds", "cpu_seconds"]
         )
         return runs.to_csv(), (folder / "best_points.csv").read_text()
 

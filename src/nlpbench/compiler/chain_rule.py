@@ -12,9 +12,9 @@ import casadi
 import numpy as np
 from casadi import MX
 
-from nlpbench.compiler.graph import Indices, ranges
 from nlpbench.compiler.layers import Layers
 from nlpbench.compiler.vectors import Pieces, add_up, matrix, pick, times
+from nlpbench.core.graph import Indices, ranges
 
 _LONGEST_GRADIENT = 8
 

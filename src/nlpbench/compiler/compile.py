@@ -1,24 +1,27 @@
-"""Compiling a Pyomo model to an `Nlp`."""
+"""Compiling a Pyomo model to a stored problem and an `Nlp`."""
 
 import math
+import warnings
 from collections.abc import Iterable
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
+from nlpbench.compiler.assemble import nlp_of
 from nlpbench.compiler.cross_check import cross_check
 from nlpbench.compiler.fold import identity
-from nlpbench.compiler.graph import ONE, GraphBuilder, Operand
 from nlpbench.compiler.names import names_of
-from nlpbench.compiler.routes import rows_of
-from nlpbench.compiler.translate import is_written_constant, translate
-from nlpbench.core.functions import Functions
-from nlpbench.core.nlp import Nlp, Vector
-from nlpbench.core.symbolic import Symbolic
-from nlpbench.errors import InputError, UnsupportedError
+from nlpbench.compiler.pyomo_nodes import is_written_constant
+from nlpbench.compiler.suffixes import exported_suffixes
+from nlpbench.compiler.walk import GraphBuilder
+from nlpbench.core.graph import ONE, Operand
+from nlpbench.core.nlp import Nlp, PyomoForm, Vector
+from nlpbench.core.stored_problem import StoredProblem
+from nlpbench.core.tolerances import Tolerances
+from nlpbench.errors import InputError, InputWarning, UnsupportedError
 
 # IPOPT and AMPL users write such numbers for "no bound".
 _INFINITE_BOUND = 1e19
@@ -36,17 +39,50 @@ _REFUSED_COMPONENTS = {
 }
 
 
-def compile_model(model: pyo.ConcreteModel, *, keep_unused: bool = False) -> Nlp:
-    """Compile the active part of a continuous model, and check the result against Pyomo.
+@dataclass(frozen=True)
+class Walked:
+    """A model as plain data, beside the Pyomo objects that it was made from."""
+
+    stored: StoredProblem
+    form: PyomoForm
+    expressions: list[Any]
+    """The objective, and then each constraint's body."""
+
+
+def compile_model(
+    model: pyo.ConcreteModel, *, keep_unused: bool = False, relax_integers: bool = False
+) -> Nlp:
+    """Compile the active part of a model, and check the result against Pyomo."""
+    return checked_nlp(walk_model(model, keep_unused=keep_unused), relax_integers=relax_integers)
+
+
+def checked_nlp(walked: Walked, *, relax_integers: bool) -> Nlp:
+    """Make the functions, and compare them with those of the model, which must be unchanged."""
+    stored, form = walked.stored, walked.form
+    if not form.variables:
+        raise InputError("the model has no free variable in an active objective or constraint")
+    if stored.integers.size and not relax_integers:
+        raise UnsupportedError(
+            f"integer variables are not supported: {stored.variable_names[stored.integers[0]]}; "
+            "--relax-integers treats them as continuous"
+        )
+    with PauseGC():
+        nlp = nlp_of(stored, lambda: form)
+        cross_check(nlp, walked.expressions[0], walked.expressions[1:])
+    return nlp
+
+
+def walk_model(model: pyo.ConcreteModel, *, keep_unused: bool = False) -> Walked:
+    """Turn the active part of a model into plain data.
 
     Variables keep their order of declaration. As in Pyomo's own solver interfaces, those that
     nothing active uses are left out, unless `keep_unused` is set.
     """
     with PauseGC():  # its passes over a large model would make the time grow faster than the size
-        return _compile(model, keep_unused)
+        return _walk(model, keep_unused)
 
 
-def _compile(model: pyo.ConcreteModel, keep_unused: bool) -> Nlp:
+def _walk(model: pyo.ConcreteModel, keep_unused: bool) -> Walked:
     _refuse_out_of_scope(model)
     objective = _only_objective(model)
     maximizes = objective is not None and objective.sense == pyo.maximize
@@ -67,12 +103,15 @@ def _compile(model: pyo.ConcreteModel, keep_unused: bool) -> Nlp:
             limits.append((lower, upper))
 
     variables = _variables(model, builder, keep_unused)
+    _warn_of_fixed_outside_bounds(builder.fixed)
     x_lower, x_upper = _limit_vectors(_limits(v, *v.bounds) for v in variables)
     g_lower, g_upper = _limit_vectors(limits)
-    g_constant = _read_only(np.array([builder.constant_term(row) for row in rows], dtype=float))
-    symbolic = Symbolic.deferred(partial(translate, variables, goal, bodies, maximizes=maximizes))
-    nlp = Nlp(
+    stored = StoredProblem(
+        graph=builder.graph(variables),
+        cost=cost,
+        rows=np.array(rows, dtype=np.int64),
         sense="max" if maximizes else "min",
+        objective_name="" if objective is None else objective.name,
         variable_names=names_of(variables),
         constraint_names=names_of(constraints),
         x_initial=_initial_point(variables, x_lower, x_upper),
@@ -80,20 +119,28 @@ def _compile(model: pyo.ConcreteModel, keep_unused: bool) -> Nlp:
         x_upper=x_upper,
         g_lower=g_lower,
         g_upper=g_upper,
-        symbolic=symbolic,
-        compiled=Functions(
-            *rows_of(builder.graph(variables), cost, np.array(rows, dtype=np.int64)),
-            g_constant=g_constant,
-            constraints_are_linear=all(map(builder.is_linear, rows)),
-            symbolic=symbolic,
+        g_constant=np.array([builder.constant_term(row) for row in rows], dtype=float),
+        is_linear=np.array([builder.is_linear(node) for node in (*rows, cost)]),
+        integers=np.flatnonzero(
+            [not getattr(v, "is_continuous", lambda: True)() for v in variables]
         ),
-        pyomo_model=model,
-        pyomo_variables=tuple(variables),
-        pyomo_constraints=tuple(constraints),
+        suffixes=exported_suffixes(model, [*variables, *constraints, objective]),
     )
-    del builder  # to free its memory before the check takes as much
-    cross_check(nlp, goal, bodies)
-    return nlp
+    return Walked(stored, PyomoForm(model, tuple(variables), tuple(constraints)), [goal, *bodies])
+
+
+def _warn_of_fixed_outside_bounds(fixed: Iterable[Any]) -> None:
+    tolerance = Tolerances().feasibility
+    for variable in fixed:
+        lower, upper = _limits(variable, *variable.bounds)
+        nearest = min(max(variable.value, lower), upper)
+        if abs(variable.value - nearest) > tolerance * max(1.0, abs(nearest)):
+            note = (
+                f"{variable.name} is fixed at {variable.value:g}, outside its bounds {lower:g} and "
+                f"{upper:g}; it keeps that value, and its bounds are not checked"
+            )
+            warnings.warn(note, InputWarning, stacklevel=1)
+            return
 
 
 def _refuse_out_of_scope(model: pyo.ConcreteModel) -> None:
@@ -137,7 +184,7 @@ def _limits(owner: Any, lower: float | None, upper: float | None) -> tuple[float
 
 def _limit_vectors(limits: Iterable[tuple[float, float]]) -> tuple[Vector, Vector]:
     pairs = np.array(list(limits), dtype=float).reshape(-1, 2)
-    return _read_only(pairs[:, 0].copy()), _read_only(pairs[:, 1].copy())
+    return pairs[:, 0].copy(), pairs[:, 1].copy()
 
 
 def _variables(model: pyo.ConcreteModel, builder: GraphBuilder, keep_unused: bool) -> list[Any]:
@@ -146,17 +193,9 @@ def _variables(model: pyo.ConcreteModel, builder: GraphBuilder, keep_unused: boo
         for variable in declared.values():
             builder.add(variable)
     used = builder.variables
-    if not used:
-        raise InputError("the model has no free variable in an active objective or constraint")
     return [variable for key, variable in (declared | used).items() if key in used]
 
 
 def _initial_point(variables: list[Any], lower: Vector, upper: Vector) -> Vector:
     values = np.array([variable.value for variable in variables], dtype=float)
-    return _read_only(np.where(np.isfinite(values), values, np.clip(0.0, lower, upper)))
-
-
-def _read_only(array: Vector) -> Vector:
-    """A solver that wrote to the bounds would change what the referee holds it to."""
-    array.flags.writeable = False
-    return array
+    return np.where(np.isfinite(values), values, np.clip(0.0, lower, upper))

@@ -6,9 +6,9 @@ from functools import cache
 import casadi
 from casadi import SX
 
-from nlpbench.compiler.graph import Kind
 from nlpbench.compiler.operations import RULES, as_written, simplifying
 from nlpbench.core.functions import Expression
+from nlpbench.core.graph import Kind
 
 Formula = int | float | tuple["Formula", ...]
 """An operand's place, a constant, or a CasADi operation followed by its arguments."""

@@ -11,10 +11,10 @@ import casadi
 import numpy as np
 from casadi import MX
 
-from nlpbench.compiler.graph import ONE, SUM, Graph, Indices
 from nlpbench.compiler.kernel import Application, Kernel, kernel_of
 from nlpbench.compiler.operations import BRANCHES
 from nlpbench.compiler.vectors import Pieces, add_up, join, pick, scale, times
+from nlpbench.core.graph import ONE, SUM, Graph, Indices
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,14 @@
-"""The operations of Pyomo's expressions: a name for each, and its meaning in CasADi."""
+"""The operations of a graph: a name for each, and its meaning in CasADi."""
 
 import math
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from functools import cache, partial, reduce
-from typing import Any, TypeAlias
+from functools import partial, reduce
+from typing import TypeAlias
 
 import casadi
 from casadi import SX
-from pyomo.core import expr
-from pyomo.environ import value
-
-from nlpbench.errors import InputError, UnsupportedError
 
 Term: TypeAlias = float | SX
 """Constants stay Python numbers for as long as they can."""
@@ -40,66 +36,8 @@ _UNARY_OPERATIONS = {
     "tan": casadi.OP_TAN,
     "tanh": casadi.OP_TANH,
 }
-
-
-_NAMES = {
-    expr.SumExpression: "sum",
-    expr.ProductExpression: "product",
-    expr.DivisionExpression: "quotient",
-    expr.PowExpression: "power",
-    expr.NegationExpression: "negative",
-    expr.MinExpression: "min",
-    expr.MaxExpression: "max",
-    expr.Expr_ifExpression: "choice",
-    expr.EqualityExpression: "==",
-    expr.NotEqualExpression: "!=",
-    expr.AndExpression: "and",
-    expr.OrExpression: "or",
-    expr.NotExpression: "not",
-}
-
-
-def operation_of(node: Any) -> str:
-    """The key in `RULES` of a Pyomo expression node."""
-    if name := _name_of_type(node.__class__):
-        return name
-    if node.is_named_expression_type():
-        return "same"
-    if isinstance(node, expr.UnaryFunctionExpression):
-        if (name := str(node.getname())) != "log10" and name not in _UNARY_OPERATIONS:
-            raise UnsupportedError(f"the function {name} is not supported")
-        return name
-    if isinstance(node, expr.InequalityExpression):
-        return "<" if node.strict else "<="
-    if isinstance(node, expr.RangedExpression):
-        return " ".join("<" if strict else "<=" for strict in node.strict)
-    if isinstance(node, expr.ExternalFunctionExpression):
-        raise UnsupportedError(f"external functions are not supported: {node.getname()}")
-    raise UnsupportedError(f"expressions of type {node.__class__.__name__} are not supported")
-
-
-@cache
-def _name_of_type(node_type: type) -> str:
-    return next((_NAMES[base] for base in node_type.__mro__ if base in _NAMES), "")
-
-
-def is_free_variable(leaf: Any) -> bool:
-    if not hasattr(leaf, "is_variable_type") or not leaf.is_variable_type() or leaf.fixed:
-        return False
-    if not getattr(leaf, "is_continuous", bool)():
-        raise UnsupportedError(f"integer variables are not supported: {leaf.name}")
-    return True
-
-
-def number_in(leaf: Any) -> float:
-    """The value of a number, a parameter or a fixed variable."""
-    number = value(leaf, exception=False)
-    if number is None:
-        raise InputError(f"{getattr(leaf, 'name', 'a named expression')} has no value")
-    try:
-        return float(number)
-    except (TypeError, ValueError):
-        raise InputError(f"{leaf} is {number!r}, which is not a real number") from None
+FUNCTIONS = (*_UNARY_OPERATIONS, "log10")
+"""The functions of one argument, under the names that Pyomo gives them."""
 
 
 @contextmanager

@@ -6,11 +6,11 @@ from casadi import MX, SX
 from numpy.typing import NDArray
 
 from nlpbench.compiler import chain_rule
-from nlpbench.compiler.graph import Graph, Indices
 from nlpbench.compiler.layers import Layers
 from nlpbench.compiler.scalars import MOST_COPIED_OPERATIONS, DeepRows, scalar_rows
 from nlpbench.compiler.vectors import join, pick
 from nlpbench.core.functions import Rows
+from nlpbench.core.graph import Graph, Indices
 
 # A layer takes as long to build as this many operands do as scalars, however narrow it is.
 _OPERANDS_PER_LAYER = 300

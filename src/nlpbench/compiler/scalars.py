@@ -6,10 +6,10 @@ import casadi
 import numpy as np
 from casadi import DM, MX, SX, Sparsity
 
-from nlpbench.compiler.graph import ONE, SUM, Graph, Indices, Kind, Operand
 from nlpbench.compiler.kernel import Application, kernel_of
 from nlpbench.compiler.operations import BRANCHES, RULES, Term, as_written, column
 from nlpbench.compiler.vectors import pick
+from nlpbench.core.graph import ONE, SUM, Graph, Indices, Kind, Operand
 from nlpbench.core.symbolic import ScalarRows, colouring_pays
 
 # Each sweep of differentiation copies the expressions. Where the copies would hold more

@@ -9,7 +9,7 @@ import numpy as np
 from casadi import DM, MX, Sparsity
 from numpy.typing import NDArray
 
-from nlpbench.compiler.graph import Indices
+from nlpbench.core.graph import Indices
 
 
 class Pieces:

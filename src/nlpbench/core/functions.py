@@ -42,6 +42,8 @@ class Meter:
     """The derivatives that were handed out as CasADi functions."""
     build_seconds: dict[str, float] = field(default_factory=dict)
     """What building each derivative took."""
+    build_cpu_seconds: float = 0.0
+    """What they took together, in processor time."""
 
 
 class Functions:
@@ -177,6 +179,7 @@ class Functions:
 
     @contextmanager
     def _timed(self, name: str) -> Iterator[None]:
-        began = time.perf_counter()
+        began, cpu_began = time.perf_counter(), time.process_time()
         yield
+        self.meter.build_cpu_seconds += time.process_time() - cpu_began
         self.meter.build_seconds[name] = time.perf_counter() - began

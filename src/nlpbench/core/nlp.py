@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,13 +15,46 @@ from numpy.typing import ArrayLike, NDArray
 from nlpbench.core.buffered import BufferedFunction
 from nlpbench.core.functions import Functions
 from nlpbench.core.model import Kind, Params, Size
+from nlpbench.core.stored_problem import StoredProblem
 from nlpbench.core.symbolic import Symbolic
+from nlpbench.errors import UnsupportedError
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
     from scipy.sparse import csc_array
 
 Vector = NDArray[np.float64]
+
+
+class PyomoForm(NamedTuple):
+    """A Pyomo model, with its variables and constraints in the problem's order."""
+
+    model: ConcreteModel
+    variables: tuple[Any, ...]
+    constraints: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """Stands for the value of one of the `pyomo_` fields, which is made when it is read."""
+
+    make: Callable[[], Any]
+
+
+class _MaybeDeferred:
+    """A dataclass field that may hold a `Deferred`, and has no default."""
+
+    def __set_name__(self, _owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, nlp: object, _owner: type) -> Any:
+        if nlp is None:
+            raise AttributeError(self._name)
+        value = vars(nlp)[self._name]
+        return value.make() if isinstance(value, Deferred) else value
+
+    def __set__(self, nlp: object, value: Any) -> None:
+        vars(nlp)[self._name] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,10 +75,10 @@ class Nlp:
     g_upper: Vector
     symbolic: Symbolic
     """Built on first use, which is slow for a large model."""
-    pyomo_model: ConcreteModel
-    """Shared by all solvers, so leave it as it is."""
-    pyomo_variables: tuple[Any, ...]
-    pyomo_constraints: tuple[Any, ...]
+    pyomo_model: _MaybeDeferred = _MaybeDeferred()
+    """Made on first use, which imports Pyomo. All solvers share it, so leave it as it is."""
+    pyomo_variables: _MaybeDeferred = _MaybeDeferred()
+    pyomo_constraints: _MaybeDeferred = _MaybeDeferred()
     model_name: str | None = None
     """The name of the installed model that this problem came from, if it came from one."""
     params: Params = field(default_factory=dict)
@@ -53,6 +88,20 @@ class Nlp:
     """What the run calls this problem."""
     compiled: Functions | None = None
     """What the compiler made. It is the `functions` unless `symbolic` has been replaced."""
+    _stored: StoredProblem | None = None
+
+    @property
+    def stored(self) -> StoredProblem:
+        """The plain data that this was made from. It is internal, and no part of the API."""
+        if self._stored is None:
+            raise UnsupportedError("this Nlp was not made by nlpbench, so it has no stored form")
+        return self._stored
+
+    def labelled(self, **facts: object) -> Nlp:
+        """A copy with another name or origin. Unlike `replace`, it shares what is built already."""
+        other = copy(self)
+        vars(other).update(facts)
+        return other
 
     @property
     def sign(self) -> float:

@@ -27,6 +27,12 @@ Status = Literal[
 STATUSES: tuple[Status, ...] = get_args(Status)
 SUCCESSES: tuple[Status, ...] = ("converged", "acceptable")
 
+Proof = Literal["", "infeasible", "unbounded", "bounded"]
+"""What the referee can show of a problem: that no point is feasible, that feasible points lead down
+without end, or that the cost has a lower bound."""
+GlobalOptimum = Literal["", "constant", "bound", "convex"]
+"""How the referee proves a point globally optimal."""
+
 Route = Literal["in_process", "executable", "elsewhere"]
 """An executable's time includes its start-up. An answer from elsewhere has no time."""
 

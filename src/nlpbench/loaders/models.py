@@ -5,7 +5,7 @@ import pickle
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -55,8 +55,8 @@ class OpenModel:
         except InputError as error:
             raise type(error)(f"{self.source}: {error}") from None
         installed_name = self.source.name if self.source.kind == "installed" else None
-        return replace(
-            nlp, model_name=installed_name, params=complete, source_file=self.source.path
+        return nlp.labelled(
+            model_name=installed_name, params=complete, source_file=self.source.path
         )
 
     def fingerprint(self, nlp: Nlp | None = None) -> str:

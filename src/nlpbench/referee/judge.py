@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from nlpbench.core.buffered import BufferedFunction
 from nlpbench.core.nlp import Nlp, Vector
-from nlpbench.core.solver import SUCCESSES, Claim
+from nlpbench.core.solver import SUCCESSES, Claim, Proof
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.referee.last_digits import LastDigits
 from nlpbench.referee.measures import Balance, measure_function
@@ -41,6 +41,10 @@ class Judgement:
     """How much of the objective is owed to the violation, to first order."""
     sensitivity: float = math.nan
     """How fast the objective would improve if every active limit gave way."""
+    claim_check: Literal["", "upheld", "unconfirmed"] = ""
+    """What the referee makes of a claim of `infeasible` or `unbounded`."""
+    proof: Proof = ""
+    """What the referee has shown of the whole problem, in judging this claim."""
 
     @property
     def feasible(self) -> bool:

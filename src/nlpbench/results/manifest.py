@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict
 
 from nlpbench.core.model import Size
 from nlpbench.core.settings import GateRules, Success
-from nlpbench.core.solver import Route
+from nlpbench.core.solver import GlobalOptimum, Proof, Route
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.errors import InputError
 from nlpbench.files.output import write_text
@@ -48,6 +48,7 @@ class OptimumRecord(_Record):
     verdict: Literal["confirmed", "refuted", "undecided"]
     better_objective: float | None = None
     """That of the point which refutes it."""
+    global_optimum: GlobalOptimum = ""
 
 
 class ProblemRecord(_Record):
@@ -64,6 +65,7 @@ class ProblemRecord(_Record):
     """The IPOPT options that the problem's own script sets."""
     optima: dict[str, OptimumRecord] = {}
     """By solver label."""
+    proof: Proof = ""
 
 
 class SolverRecord(_Record):

@@ -45,6 +45,8 @@ class Run(NamedTuple):
     setup_seconds: float = math.nan
     violation_gain: float = math.nan
     sensitivity: float = math.nan
+    claim_check: str = ""
+    cpu_seconds: float = math.nan
 
     @property
     def cost(self) -> float:

@@ -55,6 +55,9 @@ class Journal:
     def add_build(self, problem: str, size: Size, signature: Sequence[float]) -> None:
         self._add_fact(name=problem, size=asdict(size), signature=signature)
 
+    def add_proof(self, problem: str, proof: str) -> None:
+        self._add_fact(name=problem, proof=proof)
+
     def add_optimum(self, problem: str, solver: str, optimum: OptimumRecord) -> None:
         """Another worker may have found a better point in the meantime."""
         if optimum.start == self.best_so_far(problem, solver)[1]:

@@ -54,6 +54,7 @@ def problem_record(problem: Problem, folder: Path) -> ProblemRecord:
         credit=problem.credit,
         script_options=as_json(problem.script_options),
         optima=dict(problem.optima),
+        proof=problem.proof,
     )
 
 

@@ -93,6 +93,7 @@ def _all_problems(
             problem := problems.pop(record.name),
             reference=problem.reference or recorded_plan.recorded_reference(record),
             optima=record.optima,
+            proof=record.proof,
         )
         for record in earlier.problems
     ]

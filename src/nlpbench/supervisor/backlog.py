@@ -8,7 +8,7 @@ from collections.abc import Callable, Hashable, Iterable
 from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run, one_line
 from nlpbench.results.writer import Journal
-from nlpbench.worker.plan import Batch, Built, Failure, Outcome, Plan
+from nlpbench.worker.plan import Batch, Built, Failure, Outcome, Plan, Proven
 
 _LARGEST_BATCH = 256
 
@@ -90,6 +90,8 @@ class Backlog:
                         failure = outcome
                     case Built():
                         self._journal.add_build(problem, outcome.size, outcome.signature)
+                    case Proven():
+                        self._journal.add_proof(problem, outcome.proof)
                     case OptimumRecord():
                         self._journal.add_optimum(problem, solver, outcome)
         with self._changed:

@@ -1,11 +1,22 @@
 """What a worker is doing and when it must be done, in memory that its supervisor can read."""
 
 import mmap
+import sys
 import time
 from enum import IntEnum
 from pathlib import Path
 
 _SIZE = 16
+
+
+def cpu_time() -> float:
+    """The processor time of this process, and of the programs that it has waited for."""
+    if sys.platform == "win32":
+        return time.process_time()
+    import resource
+
+    programs = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + programs.ru_utime + programs.ru_stime
 
 
 class Phase(IntEnum):

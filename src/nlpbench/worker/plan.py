@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from nlpbench.core.model import DEFAULT_SOLVERS, Params, Point, Reference, Size
 from nlpbench.core.settings import RunSettings
-from nlpbench.core.solver import Options, Route, Status
+from nlpbench.core.solver import Options, Proof, Route, Status
 from nlpbench.core.source import Source, digest
 from nlpbench.files.table import Cell
 from nlpbench.results.manifest import OptimumRecord
@@ -46,6 +46,7 @@ class Problem:
     """The IPOPT options that its script sets."""
     optima: Mapping[str, OptimumRecord] = field(default_factory=dict)
     """The second-order tests that a resumed folder already holds, by solver label."""
+    proof: Proof = ""
 
     other_files: frozenset[Path] = frozenset()
     """Further files that it reads, which the signature guards in place of the fingerprint."""
@@ -142,6 +143,13 @@ class Built:
 
 
 @dataclass(frozen=True)
+class Proven:
+    """What the referee has shown of a whole problem."""
+
+    proof: Proof
+
+
+@dataclass(frozen=True)
 class Trace:
     """The objective and the violation at each step of one solve."""
 
@@ -151,5 +159,5 @@ class Trace:
 
 Solved = tuple[Run, Point | None]
 """A row, with its point if that is the best so far."""
-Outcome = str | Failure | Built | Solved | OptimumRecord | Trace
+Outcome = str | Failure | Built | Solved | OptimumRecord | Proven | Trace
 """What solving a batch yields. Text is a warning."""

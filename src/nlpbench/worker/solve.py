@@ -4,17 +4,17 @@ import math
 import time
 import traceback
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from nlpbench.compiler.signature import signature
 from nlpbench.core.model import Sampler
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.settings import RunSettings
-from nlpbench.core.solver import EVALUATIONS, Claim, Settings, Solve, Solver
+from nlpbench.core.solver import EVALUATIONS, Claim, Proof, Settings, Solve, Solver
 from nlpbench.core.starts import Starts
 from nlpbench.errors import InputError, UnsupportedError
 from nlpbench.loaders.user_code import place_in_users_code
@@ -22,7 +22,7 @@ from nlpbench.referee.judge import Referee, Verdict
 from nlpbench.referee.local_optimum import examine_optimum
 from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run, one_line
-from nlpbench.worker.clock import Clock, Phase
+from nlpbench.worker.clock import Clock, Phase, cpu_time
 from nlpbench.worker.iterates import Iterates
 from nlpbench.worker.plan import Batch, Built, Failure
 
@@ -64,6 +64,7 @@ class CompiledProblem:
         self.nlp = nlp
         self.built = Built(nlp.size, signature(nlp))
         self.iterates = Iterates(nlp)
+        self.proof: Proof = ""
         self._clock = clock
         self._settings = settings
         self._meter = nlp.functions.meter
@@ -72,14 +73,16 @@ class CompiledProblem:
 
     def run(self, batch: Batch, solver: Solver, start: int) -> tuple[Run, Claim]:
         prepared = self._prepare(batch, solver, start)
-        claim, seconds = self._claim(batch, prepared, start)
+        claim, times = self._claim(batch, prepared, start)
+        seconds, cpu_seconds = times.tolist()
         counts = self._evaluations(claim)
         shared = self._meter.build_seconds
         setup_seconds = prepared.seconds + sum(shared.get(name, 0) for name in prepared.derivatives)
         if solver.route == "elsewhere" or isinstance(prepared.solve, Claim):
-            seconds = setup_seconds = math.nan
+            seconds = cpu_seconds = setup_seconds = math.nan
         self._clock.enter(Phase.JUDGING, batch.settings.seconds_to_build)
         judgement = self._referee.judge(claim, bound_only=solver.bound_only)
+        self.proof = judgement.proof or self.proof
         run = Run(
             batch.problem.name,
             batch.solver.label,
@@ -105,6 +108,8 @@ class CompiledProblem:
             setup_seconds=setup_seconds,
             violation_gain=judgement.violation_gain,
             sensitivity=judgement.sensitivity,
+            claim_check=judgement.claim_check,
+            cpu_seconds=math.nan if claim.status == "crash" else cpu_seconds,
         )
         return run, claim
 
@@ -124,11 +129,12 @@ class CompiledProblem:
     def _referee(self) -> Referee:
         return Referee(self.nlp, self._settings.tolerances)
 
-    def _claim(self, batch: Batch, prepared: _Prepared, start: int) -> tuple[Claim, float]:
+    def _claim(self, batch: Batch, prepared: _Prepared, start: int) -> tuple[Claim, Vector]:
+        """The claim, and the seconds that it took by the wall clock and on the processor."""
+        began = np.full(2, math.nan)
         self._meter.calls.clear()
         if isinstance(prepared.solve, Claim):
-            return prepared.solve, math.nan
-        began = math.nan
+            return prepared.solve, began
         try:
             self._clock.enter(Phase.SAMPLING, batch.settings.seconds_to_build)
             point = self._starts[start]
@@ -151,9 +157,10 @@ class CompiledProblem:
         calls = self._meter.calls
         return {name: calls[name] for name in EVALUATIONS} if calls else {}
 
-    def _now(self) -> float:
-        """A time that stands still while a derivative is built, which happens only once."""
-        return time.perf_counter() - sum(self._meter.build_seconds.values())
+    def _now(self) -> Vector:
+        """Wall and processor time. Both stand still while a derivative is built, just once."""
+        wall = time.perf_counter() - sum(self._meter.build_seconds.values())
+        return np.array([wall, cpu_time() - self._meter.build_cpu_seconds])
 
     def _prepare(self, batch: Batch, solver: Solver, start: int) -> _Prepared:
         options = batch.options_for(start)
@@ -163,8 +170,7 @@ class CompiledProblem:
         if len(self._prepared) == _MOST_PREPARED:
             del self._prepared[next(iter(self._prepared))]
         self._clock.enter(Phase.PREPARING, batch.settings.seconds_to_build)
-        nlp = copy(self.nlp)  # unlike `replace`, this shares the functions that are built already
-        object.__setattr__(nlp, "problem_name", batch.problem.name)
+        nlp = self.nlp.labelled(problem_name=batch.problem.name)
         on_iterate = self.iterates.watch(nlp) if batch.traced else None
         settings = Settings(options, batch.settings.time_limit, batch.log, on_iterate)
         self._meter.fetched.clear()
@@ -178,7 +184,7 @@ class CompiledProblem:
         except (Exception, SystemExit) as error:
             solve = _failed_claim(error, batch.log)
         used = {*self._meter.fetched, *self._meter.calls}
-        self._prepared[key] = _Prepared(solve, self._now() - began, used)
+        self._prepared[key] = _Prepared(solve, float((self._now() - began)[0]), used)
         return self._prepared[key]
 
 

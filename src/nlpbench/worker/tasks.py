@@ -25,7 +25,16 @@ from nlpbench.results.rows import VERIFIED
 from nlpbench.suites.suite import ProblemRequest, SolverRequest
 from nlpbench.worker import examine
 from nlpbench.worker.clock import Clock, Phase
-from nlpbench.worker.plan import Batch, Built, Examined, Failure, Problem, SolverSetup, unopened
+from nlpbench.worker.plan import (
+    Batch,
+    Built,
+    Examined,
+    Failure,
+    Problem,
+    Proven,
+    SolverSetup,
+    unopened,
+)
 from nlpbench.worker.solve import CompiledProblem, failure_of
 
 CACHED_PROBLEMS = 4
@@ -87,7 +96,10 @@ class Tasks:
         rank, best = batch.best_so_far, None
         began = time.monotonic()
         for start in batch.starts:
+            known = compiled.proof
             run, claim = compiled.run(batch, solver, start)
+            if compiled.proof != known:
+                yield Proven(compiled.proof)
             point = None
             if run.verdict in VERIFIED and (run.cost, start) < rank:
                 x = np.array(claim.x, dtype=float).ravel()

@@ -9,8 +9,7 @@ from pyomo.contrib.pynumero.interfaces.external_grey_box import ExternalGreyBoxB
 from pyomo.core.expr import MaxExpression, MinExpression
 
 from nlpbench import InputError, UnsupportedError
-from nlpbench.compiler import compile as compile_module
-from nlpbench.compiler import operations
+from nlpbench.compiler import assemble, operations
 from nlpbench.compiler.compile import compile_model
 
 UNARY = "log log10 exp sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh ceil floor"
@@ -204,10 +203,8 @@ def test_names_are_pyomos():
 
 
 def test_nothing_is_built_before_it_is_needed_or_again_for_a_copy(monkeypatch):
-    calls, translate = [], compile_module.translate
-    monkeypatch.setattr(
-        compile_module, "translate", lambda *a, **k: calls.append(1) or translate(*a, **k)
-    )
+    calls, translate = [], assemble._scalars
+    monkeypatch.setattr(assemble, "_scalars", lambda *a, **k: calls.append(1) or translate(*a, **k))
     nlp = compile_model(model_of(lambda x, y: x**2 * y, sense=pyo.maximize))
     copy = replace(nlp, problem_name="copy")
 

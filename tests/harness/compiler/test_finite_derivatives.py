@@ -8,9 +8,9 @@ import pytest
 from pyomo.core.expr import MaxExpression, MinExpression
 
 from nlpbench.compiler.compile import compile_model
-from nlpbench.compiler.graph import Kind
 from nlpbench.compiler.kernel import kernel_of
 from nlpbench.compiler.operations import as_written
+from nlpbench.core.graph import Kind
 
 
 def compiled(term):
