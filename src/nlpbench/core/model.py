@@ -24,6 +24,8 @@ class Reference:
 
     value: float
     source: str
+    precision: float = 0.0
+    """How far the true value may lie to either side, as for a value that was rounded."""
 
 
 Kind = Literal["unconstrained", "bounded", "linear", "nonlinear"]

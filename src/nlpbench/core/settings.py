@@ -47,6 +47,7 @@ class RunSettings(Schema):
     tolerances: Tolerances = Tolerances()
     gate: GateRules = GateRules()
     success: Success = "hit"
+    relax_integers: bool = False
 
     @property
     def seconds_to_build(self) -> float:

@@ -66,6 +66,9 @@ class ProblemRecord(_Record):
     optima: dict[str, OptimumRecord] = {}
     """By solver label."""
     proof: Proof = ""
+    reference_precision: float = 0.0
+    relaxed_integers: int = 0
+    """How many integer variables are treated as continuous."""
 
 
 class SolverRecord(_Record):
@@ -107,6 +110,8 @@ class Manifest(_Record):
     """The warnings that the run gave."""
     packages: dict[str, str] = {}
     machine: dict[str, Any] = {}
+    checks_claims: bool = False
+    """Whether the referee judged claims of `infeasible` and `unbounded`, as it did not at first."""
 
     def starts_of(self, solver: SolverRecord) -> int:
         return self.starts if solver.takes_start else 1

@@ -38,6 +38,7 @@ def manifest_of(plan: Plan, folder: Path) -> Manifest:
         solvers=[solver_record(solver, folder) for solver in plan.solvers],
         packages=run_json.package_versions(),
         machine=run_json.machine_facts(),
+        checks_claims=True,
     )
 
 
@@ -55,6 +56,7 @@ def problem_record(problem: Problem, folder: Path) -> ProblemRecord:
         script_options=as_json(problem.script_options),
         optima=dict(problem.optima),
         proof=problem.proof,
+        reference_precision=problem.reference.precision if problem.reference else 0.0,
     )
 
 
@@ -88,7 +90,7 @@ def problem_request(record: ProblemRecord, folder: Path) -> ProblemRequest:
 def recorded_reference(record: ProblemRecord) -> Reference | None:
     if record.reference is None:
         return None
-    return Reference(record.reference, record.reference_source or "")
+    return Reference(record.reference, record.reference_source or "", record.reference_precision)
 
 
 def solver_request(record: SolverRecord, folder: Path) -> SolverRequest:
