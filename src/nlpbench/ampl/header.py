@@ -26,7 +26,8 @@ class Header:
     defined_variables: int
     jacobian_nonzeros: int
     gradient_nonzeros: int
-    integer_variables: int
+    integers: tuple[range, ...]
+    """The places of the integer variables. The first range holds the linear binary ones."""
     logical_constraints: int
     complementarities: int
     functions: int
@@ -40,15 +41,22 @@ def read_header(name: str, data: bytes) -> tuple[Header, Tokens]:
     size, nonlinear, _, nonlinear_variables, features, discrete, nonzeros, _, defined = (
         _counts(text, *lengths) for lengths in _COUNTS_PER_LINE
     )
+    in_constraints, in_objectives, in_both = nonlinear_variables
+    nonlinear_end, binaries_end = max(in_constraints, in_objectives), size[0] - discrete[1]
+    # Each group of variables ends with its integers.
+    ends = binaries_end, size[0], in_both, in_constraints, nonlinear_end
+    if not all(count <= end <= size[0] for count, end in zip(discrete, ends, strict=True) if count):
+        raise text.error("the header counts more integer variables than variables")
+    integers = tuple(range(end - n, end) for n, end in zip(discrete, ends, strict=True))
     header = Header(
         variables=size[0],
         constraints=size[1],
         objectives=size[2],
-        nonlinear_variables=max(nonlinear_variables[:2]),
+        nonlinear_variables=nonlinear_end,
         defined_variables=sum(defined),
         jacobian_nonzeros=nonzeros[0],
         gradient_nonzeros=nonzeros[1],
-        integer_variables=sum(discrete),
+        integers=integers,
         logical_constraints=size[5],
         complementarities=sum(nonlinear[2:4]),
         functions=features[1],

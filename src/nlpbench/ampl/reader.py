@@ -19,16 +19,20 @@ from nlpbench.ampl.segments import Content, Pairs, read_segments
 from nlpbench.errors import InputWarning, UnsupportedError
 
 
-def read_nl(path: Path) -> pyo.ConcreteModel:
-    """The continuous problem in a text or binary .nl file.
+def read_nl(path: Path, *, relax_integers: bool = False) -> pyo.ConcreteModel:
+    """The problem in a text or binary .nl file.
 
-    `model.variables` and `model.constraints` are in file order, indexed by their names. Raises
-    UnsupportedError for a problem out of scope, and InputError for a damaged file.
+    `model.variables` and `model.constraints` are in file order, indexed by their names. Integer
+    variables are refused unless `relax_integers` is set. They then get an integer domain, which
+    the compiler relaxes. Raises UnsupportedError for a problem out of scope, and InputError for a
+    damaged file.
     """
     # Nothing made here is garbage, and searching it again and again would double the time.
     with PauseGC():
         header, tokens = read_header(path.name, read_bytes(path))
         content = read_segments(header, tokens)
+        if any(header.integers) and not relax_integers:
+            content.out_of_scope.add("integer variables (--relax-integers makes them continuous)")
         if content.out_of_scope:
             features = "; ".join(sorted(content.out_of_scope, key=str.casefold))
             raise UnsupportedError(f"{path.name}: not supported: {features}")
@@ -56,7 +60,10 @@ def _model(path: Path, header: Header, content: Content) -> pyo.ConcreteModel:
     rows = read_names(path.with_suffix(".row"), header.constraints, header.objectives, "c")
     model = pyo.ConcreteModel()
     model.variables = NamedVariables(columns)
-    for index, variable in enumerate(model.variables.values()):
+    variables = list(model.variables.values())
+    for index in chain(*header.integers):
+        variables[index].domain = pyo.Integers
+    for index, variable in enumerate(variables):
         variable.bounds = content.bounds[index]
         variable.set_value(content.start.get(index), skip_validation=True)
 
@@ -76,6 +83,15 @@ def _model(path: Path, header: Header, content: Content) -> pyo.ConcreteModel:
         if isinstance(body, float):
             body = expressions.named(body)  # or Pyomo could not tell it from its limits
         model.constraints[name] = _relation(body, *content.ranges[index])
+
+    objectives = list(model.component_data_objects(pyo.Objective))
+    members = variables, list(model.constraints.values()), objectives
+    for (name, owners), entries in content.suffixes.items():
+        if model.component(name) is None:
+            model.add_component(name, pyo.Suffix(direction=pyo.Suffix.EXPORT))
+        for index, value in entries:
+            if index < len(members[owners]):  # only the first objective is kept
+                model.component(name)[members[owners][index]] = value
     return model
 
 

@@ -10,11 +10,12 @@ from nlpbench.ampl.operators import Formula
 from nlpbench.ampl.tokens import Tokens, checked_count, checked_index, next_key
 
 Pairs = list[tuple[int, float]]
-"""Numbers by a variable's index."""
+"""Numbers by the index of a variable or a row."""
 Limits = tuple[float, float]
 
 _COMPLEMENTARITY = "complementarity constraints"
 _SOS_SUFFIXES = (b"sos", b"sosno")
+_KEPT_SUFFIXES = (b"scaling_factor", b"ipopt_zL_in", b"ipopt_zU_in")
 _REAL_SUFFIX = 4
 
 
@@ -32,6 +33,8 @@ class Content:
     objectives: dict[int, Formula] = field(default_factory=dict)
     objective_terms: dict[int, Pairs] = field(default_factory=dict)
     maximized: set[int] = field(default_factory=set)
+    suffixes: dict[tuple[str, int], Pairs] = field(default_factory=dict)
+    """By their name and their owners: 0 for variables, 1 for constraints and 2 for objectives."""
     out_of_scope: set[str] = field(default_factory=set)
     """The features for which the file must be refused."""
 
@@ -55,7 +58,7 @@ class _Reader:
         readers: dict[str, Callable[[], object]] = {
             "b": self._bounds,
             "C": self._constraint,
-            "d": lambda: self._pairs(self._tokens.number("i"), header.constraints, "constraint"),
+            "d": self._duals,
             "F": self._function,
             "G": lambda: self._terms(content.objective_terms, header.objectives, "objective"),
             "J": lambda: self._terms(content.constraint_terms, header.constraints, "constraint"),
@@ -76,7 +79,6 @@ class _Reader:
             readers[key]()
         self._check_complete()
         for feature, count in (
-            ("integer variables", header.integer_variables),
             (COUNTING, header.logical_constraints),
             (_COMPLEMENTARITY, header.complementarities),
             ("imported functions", header.functions),
@@ -186,9 +188,20 @@ class _Reader:
     def _suffix(self) -> None:
         kind, count, name = self._tokens.fields("iis")
         layout = "id" if kind & _REAL_SUFFIX else "ii"
-        values = [self._tokens.fields(layout)[1] for _ in range(checked_count(self._tokens, count))]
-        if name in _SOS_SUFFIXES and any(values):
+        entries = [self._tokens.fields(layout) for _ in range(checked_count(self._tokens, count))]
+        if name in _SOS_SUFFIXES and any(value for _, value in entries):
             self._content.out_of_scope.add("SOS constraints")
+        sizes = self._header.variables, self._header.constraints, self._header.objectives
+        if name in _KEPT_SUFFIXES and (owners := kind % _REAL_SUFFIX) < len(sizes):
+            what = ("variable", "constraint", "objective")[owners]
+            self._content.suffixes[name.decode(), owners] = [
+                (checked_index(self._tokens, index, sizes[owners], what), value)
+                for index, value in entries
+            ]
+
+    def _duals(self) -> None:
+        duals = self._pairs(self._tokens.number("i"), self._header.constraints, "constraint")
+        self._content.suffixes["dual", 1] = duals
 
     def _pairs(self, count: int, indices: int, what: str = "variable") -> Pairs:
         pairs = []

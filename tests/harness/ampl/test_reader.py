@@ -4,6 +4,7 @@ import pickle
 import sys
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 from nlpbench.ampl.limits import MOST_BYTES, MOST_COMPONENTS
@@ -114,6 +115,42 @@ class TestNames:
             assert list(read_nl(path).variables) == ["v0", "v1", "v2"]
 
 
+def test_scaling_factors_and_starting_multipliers_reach_the_stored_problem(nl_text, saved):
+    text = nl_text(
+        "S4 1 scaling_factor, 1 0.5, S1 1 scaling_factor, 0 3, S6 1 scaling_factor, 0 8,"
+        "S4 1 ipopt_zL_in, 0 2.5, S4 1 ipopt_zU_in, 1 -4, S0 1 priority, 0 7, d1, 0 1.5,"
+        f"C0, o2, v0, v1, O0 0, v0, r, 4 1, {FREE}",
+        constraints=1,
+    )
+    suffixes = compile_model(read_nl(saved(text))).stored.suffixes
+    assert {name: np.nan_to_num(values).tolist() for name, values in suffixes.items()} == {
+        "scaling_factor": [0, 0.5, 3, 8],
+        "ipopt_zL_in": [2.5, 0, 0, 0],
+        "ipopt_zU_in": [0, -4, 0, 0],
+        "dual": [0, 0, 1.5, 0],
+    }
+
+
+def test_integers_are_found_in_each_group_of_variables(tmp_path):
+    m = pyo.ConcreteModel()
+    groups = ["both", "rows", "objective", "linear"]
+    m.real = pyo.Var(groups, bounds=(-1, 9))
+    m.whole = pyo.Var(groups, bounds=(2, 7), domain=pyo.Integers)
+    m.binary = pyo.Var(domain=pyo.Binary)
+    term = {group: m.real[group] + m.whole[group] for group in groups}
+    m.row = pyo.Constraint(expr=term["both"] * term["rows"] + term["linear"] + m.binary <= 1)
+    m.cost = pyo.Objective(expr=term["both"] * term["objective"])
+    m.write(str(tmp_path / "m.nl"), io_options={"symbolic_solver_labels": True})
+
+    with pytest.raises(UnsupportedError, match="--relax-integers"):
+        read_nl(tmp_path / "m.nl")
+    nlp = compile_model(read_nl(tmp_path / "m.nl", relax_integers=True), relax_integers=True)
+    found = {
+        nlp.variable_names[at]: (nlp.x_lower[at], nlp.x_upper[at]) for at in nlp.stored.integers
+    }
+    assert found == {v.name: v.bounds for v in (m.binary, *m.whole.values())}
+
+
 class TestOutOfScope:
     def test_every_cause_is_named(self, nl_text, saved):
         text = nl_text(
@@ -128,7 +165,8 @@ class TestOutOfScope:
             read_nl(saved(text))
         assert str(refusal.value) == (
             "model.nl: not supported: complementarity constraints; imported functions; "
-            "integer variables; logical or counting constraints; SOS constraints; "
+            "integer variables (--relax-integers makes them continuous); "
+            "logical or counting constraints; SOS constraints; "
             "string expressions"
         )
 
