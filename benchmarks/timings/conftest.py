@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from nlpbench import InputError
-from nlpbench.solvers.ipopt_exe import find_ipopt
+from nlpbench.solvers.ipopt.executable import find_ipopt
 
 # Baselines get the one BLAS thread that workers get.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")

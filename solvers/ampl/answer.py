@@ -6,7 +6,7 @@ from collections.abc import Callable
 from nlpbench.ampl.sol import Solution
 from nlpbench.core.nlp import Vector
 from nlpbench.core.solver import Claim
-from nlpbench.solvers import ipopt_log
+from nlpbench.solvers.ipopt import log as ipopt_log
 
 _LONGEST_MESSAGE = 500
 _ITERATIONS = re.compile(r"\b(\d+) (?:[a-z]+ )?iterations?\b")

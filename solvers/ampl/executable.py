@@ -13,14 +13,19 @@ from nlpbench.ampl.sol import Counts, read_sol
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver
 from nlpbench.errors import InputError, unknown_name
-from nlpbench.solvers import ipopt_log
 from nlpbench.solvers.ampl.answer import claim_of
 from nlpbench.solvers.ampl.identity import executable_version, listed_keywords, name_and_version
 from nlpbench.solvers.ampl.program import Ending, crash_of, run_process, scratch_folder
 from nlpbench.solvers.crossed_limits import unless_limits_cross
+from nlpbench.solvers.ipopt import log as ipopt_log
+from nlpbench.solvers.ipopt.options_file import (
+    FILE_OPTION,
+    options_in_file,
+    without_file,
+    write_options,
+)
+from nlpbench.solvers.ipopt.suffixes import asks_for_scaling, scaling_of
 from nlpbench.solvers.options import as_type, yes_or_no
-from nlpbench.solvers.options_file import FILE_OPTION, options_in_file, without_file, write_options
-from nlpbench.solvers.scaling import asks_for_scaling, scaling_of
 
 if TYPE_CHECKING:
     from nlpbench.solvers.ampl.nl_file import NlFile

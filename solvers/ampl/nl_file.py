@@ -15,7 +15,7 @@ from nlpbench.ampl.sol import Counts
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.errors import UnsupportedError
 from nlpbench.solvers.ampl.restate import Rewrite, as_conditionals, restate
-from nlpbench.solvers.scaling import SUFFIX, Scaling
+from nlpbench.solvers.ipopt.suffixes import SUFFIX, Scaling
 
 _START_SEGMENT = re.compile(r"^x\d+\n(?:\d.*\n)*", re.MULTILINE)
 _AFFINE_DEFINITION = re.compile(r"^(V(\d+) .*\n(?:\d+ .*\n)*)n(.*)$", re.MULTILINE)

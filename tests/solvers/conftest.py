@@ -11,7 +11,7 @@ from nlpbench.compiler.compile import compile_model
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.loaders.plugins import installed_model, installed_solver
 from nlpbench.referee.judge import Referee
-from nlpbench.solvers.ipopt_exe import find_ipopt
+from nlpbench.solvers.ipopt.executable import find_ipopt
 
 EXTRAS = {"pounce": "pounce", "scip": "pyscipopt"}
 

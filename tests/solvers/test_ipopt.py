@@ -5,8 +5,8 @@ import pyomo.environ as pyo
 import pytest
 
 from nlpbench.core.starts import Starts
-from nlpbench.solvers import ipopt_log
 from nlpbench.solvers.ipopt import IPOPT
+from nlpbench.solvers.ipopt import log as ipopt_log
 
 
 def test_the_version_is_the_one_in_ipopts_log(solved, hs071, capfd):

@@ -7,7 +7,7 @@ import pytest
 
 from nlpbench import InputError
 from nlpbench.compiler.compile import compile_model
-from nlpbench.solvers.scaling import scaling_of
+from nlpbench.solvers.ipopt.suffixes import scaling_of
 
 FAMILY = ["ipopt", "ipopt-exe", "pounce"]
 USER_SCALING = {"nlp_scaling_method": "user-scaling"}

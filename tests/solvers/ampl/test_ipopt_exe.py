@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from nlpbench import InputError
-from nlpbench.solvers.ipopt_exe import IPOPT_EXE
+from nlpbench.solvers.ipopt.executable import IPOPT_EXE
 
 
 @pytest.fixture(autouse=True)

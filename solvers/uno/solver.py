@@ -8,10 +8,10 @@ import casadi
 
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Claim, Settings, Solve, Solver, Status
-from nlpbench.solvers import uno_options
 from nlpbench.solvers.casadi_plugin import Plugin, limits_of
 from nlpbench.solvers.crossed_limits import unless_limits_cross
 from nlpbench.solvers.iterates import iterate_reporter
+from nlpbench.solvers.uno import options as uno_options
 
 _STATUSES: dict[str, Status] = {
     "Converged with feasible KKT point": "converged",

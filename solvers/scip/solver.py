@@ -42,7 +42,7 @@ _LARGEST_C_LONG = 2**63 - 1
 @unless_limits_cross
 def _prepare(nlp: Nlp, settings: Settings) -> Solve:
     from nlpbench.solvers.ampl.nl_file import nl_file  # Pyomo's writer is slow to import
-    from nlpbench.solvers.scip_functions import in_scip_terms
+    from nlpbench.solvers.scip.functions import in_scip_terms
 
     problem, report = nl_file(nlp, in_scip_terms), iterate_reporter(nlp, settings)
 

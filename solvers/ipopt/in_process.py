@@ -12,11 +12,11 @@ from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver, Status
 from nlpbench.solvers.casadi_plugin import Plugin, limits_of, try_options
 from nlpbench.solvers.crossed_limits import unless_limits_cross
-from nlpbench.solvers.ipopt_options import BASE_OPTIONS, check_options, typed_options
-from nlpbench.solvers.ipopt_scaling import scaled_limits, scaled_nlpsol, scaled_options
+from nlpbench.solvers.ipopt.options import BASE_OPTIONS, check_options, typed_options
+from nlpbench.solvers.ipopt.options_file import options_in_file
+from nlpbench.solvers.ipopt.scaling import scaled_limits, scaled_nlpsol, scaled_options
+from nlpbench.solvers.ipopt.suffixes import asks_for_scaling, scaling_of
 from nlpbench.solvers.iterates import iterate_reporter
-from nlpbench.solvers.options_file import options_in_file
-from nlpbench.solvers.scaling import asks_for_scaling, scaling_of
 
 _STATUSES: dict[str, Status] = {
     "Solve_Succeeded": "converged",

@@ -7,10 +7,10 @@ from typing import Any
 from nlpbench.core.solver import Options
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.solvers.casadi_plugin import try_options
-from nlpbench.solvers.ipopt_log import complaint
+from nlpbench.solvers.ipopt.log import complaint
+from nlpbench.solvers.ipopt.options_file import FILE_OPTION, options_in_file, without_file
+from nlpbench.solvers.ipopt.suffixes import asks_for_scaling
 from nlpbench.solvers.options import as_type, yes_or_no
-from nlpbench.solvers.options_file import FILE_OPTION, options_in_file, without_file
-from nlpbench.solvers.scaling import asks_for_scaling
 
 BASE_OPTIONS = {
     "sb": "yes",

@@ -8,7 +8,7 @@ import numpy as np
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Options
 from nlpbench.solvers.casadi_plugin import Limits, limits_of
-from nlpbench.solvers.scaling import Scaling
+from nlpbench.solvers.ipopt.suffixes import Scaling
 
 _IPOPT_DEFAULTS = {
     "obj_scaling_factor": 1.0,

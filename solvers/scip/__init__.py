@@ -1,0 +1,5 @@
+"""SCIP, a global solver."""
+
+from nlpbench.solvers.scip.solver import SCIP
+
+__all__ = ["SCIP"]
