@@ -88,6 +88,8 @@ class Settings:
     """Whether to print the solver's own log."""
     on_iterate: Callable[[float, float], object] | None = None
     """If set, takes the cost and the violation of each iterate, for `replay --plot`."""
+    on_point: Callable[[ArrayLike], object] | None = None
+    """If set, takes each iterate itself. Call it in place of `on_iterate` if you have the point."""
 
 
 class Solve(Protocol):

@@ -69,6 +69,8 @@ class ProblemRecord(_Record):
     reference_precision: float = 0.0
     relaxed_integers: int = 0
     """How many integer variables are treated as continuous."""
+    identity: dict[str, float] = {}
+    """See results/identity.py."""
 
 
 class SolverRecord(_Record):

@@ -52,8 +52,10 @@ class Journal:
             self._runs.append([run])
         self.count += 1
 
-    def add_build(self, problem: str, size: Size, signature: Sequence[float]) -> None:
-        self._add_fact(name=problem, size=asdict(size), signature=signature)
+    def add_build(
+        self, problem: str, size: Size, signature: Sequence[float], identity: object
+    ) -> None:
+        self._add_fact(name=problem, size=asdict(size), signature=signature, identity=identity)
 
     def add_proof(self, problem: str, proof: str) -> None:
         self._add_fact(name=problem, proof=proof)

@@ -56,6 +56,7 @@ def problem_record(problem: Problem, folder: Path) -> ProblemRecord:
         script_options=as_json(problem.script_options),
         optima=dict(problem.optima),
         proof=problem.proof,
+        identity=dict(problem.identity),
         reference_precision=problem.reference.precision if problem.reference else 0.0,
     )
 

@@ -89,7 +89,9 @@ class Backlog:
                     case Failure():
                         failure = outcome
                     case Built():
-                        self._journal.add_build(problem, outcome.size, outcome.signature)
+                        self._journal.add_build(
+                            problem, outcome.size, outcome.signature, outcome.identity
+                        )
                     case Proven():
                         self._journal.add_proof(problem, outcome.proof)
                     case OptimumRecord():

@@ -47,6 +47,7 @@ class Problem:
     optima: Mapping[str, OptimumRecord] = field(default_factory=dict)
     """The second-order tests that a resumed folder already holds, by solver label."""
     proof: Proof = ""
+    identity: Mapping[str, float] = field(default_factory=dict)
 
     other_files: frozenset[Path] = frozenset()
     """Further files that it reads, which the signature guards in place of the fingerprint."""
@@ -140,6 +141,7 @@ class Built:
 
     size: Size
     signature: tuple[float, ...]
+    identity: Mapping[str, float]
 
 
 @dataclass(frozen=True)

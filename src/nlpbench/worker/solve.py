@@ -20,6 +20,7 @@ from nlpbench.errors import InputError, UnsupportedError
 from nlpbench.loaders.user_code import place_in_users_code
 from nlpbench.referee.judge import Referee, Verdict
 from nlpbench.referee.local_optimum import examine_optimum
+from nlpbench.results.identity import identity
 from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run, one_line
 from nlpbench.worker.clock import Clock, Phase, cpu_time
@@ -62,7 +63,7 @@ class CompiledProblem:
         self, nlp: Nlp, sampler: Sampler | None, settings: RunSettings, clock: Clock
     ) -> None:
         self.nlp = nlp
-        self.built = Built(nlp.size, signature(nlp))
+        self.built = Built(nlp.size, signature(nlp), identity(nlp))
         self.iterates = Iterates(nlp)
         self.proof: Proof = ""
         self._clock = clock
