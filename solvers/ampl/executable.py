@@ -24,7 +24,7 @@ from nlpbench.solvers.ipopt.options_file import (
     without_file,
     write_options,
 )
-from nlpbench.solvers.ipopt.suffixes import asks_for_scaling, scaling_of
+from nlpbench.solvers.ipopt.suffixes import refuse_reversed_sense, suffixes_in_use
 from nlpbench.solvers.options import as_type, yes_or_no
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ _OPTION_NAME = re.compile(r"[A-Za-z_][\w.:/-]*")
 # Below this print_level, IPOPT's log has no table of iterations and no counts.
 _FULL_LOG = 5
 # Minimize exp(x) - 2x, in [-5, 5], from 0.
-_TRIAL_PROBLEM = (
+TRIAL_PROBLEM = (
     "g3 1 1 0\n 1 0 1 0 0\n 0 1\n 0 0\n 0 1 0\n 0 0 0 1\n 0 0 0 0 0\n 0 1\n 0 0\n 0 0 0 0 0\n"
     "O0 0\no44\nv0\nx1\n0 0\nb\n0 -5 5\nk0\nG0 1\n0 -2\n"
 )
@@ -73,7 +73,8 @@ class Executable:
         path = self.find()
         in_file, named = options_in_file(settings.options), without_file(settings.options)
         options, seconds = in_file | named, settings.time_limit
-        problem = nl_file(nlp, scaling=scaling_of(nlp) if asks_for_scaling(options) else None)
+        refuse_reversed_sense(nlp, options)
+        problem = nl_file(nlp, suffixes=suffixes_in_use(nlp, options))
         if self.time_option and math.isfinite(seconds):
             name = self.time_option(path)
             named[name] = min(as_type(float, name, options.get(name, seconds)), seconds)
@@ -174,7 +175,7 @@ def _seconds_to_stop(time_limit: float) -> float:
 def _refusal(command: _Command) -> str | None:
     """Why the command does not get to work on a tiny problem, if it does not."""
     with scratch_folder() as folder:
-        (folder / "stub.nl").write_text(_TRIAL_PROBLEM)
+        (folder / "stub.nl").write_text(TRIAL_PROBLEM)
         ending = command.run(folder, _SECONDS_FOR_TRIAL)
         # A failure after some iterations, as with a tolerance of 1e-30, is no refusal.
         if ending.timed_out or ipopt_log.iterations(ending.output):

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,10 +13,10 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from nlpbench.ampl.sol import Counts
+from nlpbench.core.graph import Indices
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.errors import UnsupportedError
 from nlpbench.solvers.ampl.restate import Rewrite, as_conditionals, restate
-from nlpbench.solvers.ipopt.suffixes import SUFFIX, Scaling
 
 _START_SEGMENT = re.compile(r"^x\d+\n(?:\d.*\n)*", re.MULTILINE)
 _AFFINE_DEFINITION = re.compile(r"^(V(\d+) .*\n(?:\d+ .*\n)*)n(.*)$", re.MULTILINE)
@@ -58,7 +59,9 @@ class NlFile:
         return multipliers
 
 
-def nl_file(nlp: Nlp, rewrite: Rewrite = as_conditionals, scaling: Scaling | None = None) -> NlFile:
+def nl_file(
+    nlp: Nlp, rewrite: Rewrite = as_conditionals, suffixes: Mapping[str, Vector] | None = None
+) -> NlFile:
     text = io.StringIO()
     try:
         with PauseGC():  # its passes over a large model would take as long as the work
@@ -79,12 +82,11 @@ def nl_file(nlp: Nlp, rewrite: Rewrite = as_conditionals, scaling: Scaling | Non
         before_start = _without_affine_definitions(before_start)
     columns = np.array([positions[id(variable)] for variable in written.variables], np.intp)
     rows = np.array([row.index() for row in written.constraints], np.intp)
-    if scaling is not None:
+    if suffixes:
         # Suffixes follow the header.
         *header, body = before_start.split("\n", _HEADER_LINES)
-        factors = scaling.x[columns].tolist(), scaling.g[rows].tolist(), [scaling.cost]
-        suffixes = [_suffix(kind, values) for kind, values in enumerate(factors) if values]
-        before_start = "\n".join([*header, *suffixes, body])
+        owners = columns, nlp.x_lower.size + rows, np.array([-1])
+        before_start = "\n".join([*header, *_suffix_lines(suffixes, owners), body])
     return NlFile(nlp, columns, rows, before_start.encode(), after_start.encode())
 
 
@@ -102,7 +104,13 @@ def _without_affine_definitions(text: str) -> str:
     return _VARIABLE.sub(with_constant, _AFFINE_DEFINITION.sub(r"\1n0", text))
 
 
-def _suffix(kind: int, values: list[float]) -> str:
-    """An S segment, for the variables (kind 0), the constraints (1) or the objectives (2)."""
-    lines = (f"{index} {value!r}" for index, value in enumerate(values))
-    return "\n".join([f"S{kind + _HOLDS_REALS} {len(values)} {SUFFIX}", *lines])
+def _suffix_lines(suffixes: Mapping[str, Vector], owners: Sequence[Indices]) -> Iterator[str]:
+    """S segments for the variables, the constraints and the objective, and the d segment."""
+    for name, all_values in suffixes.items():
+        for kind, members in enumerate(owners):
+            values = all_values[members]
+            places = np.flatnonzero(~np.isnan(values)).tolist()
+            if places and (name != "dual" or kind == 1):
+                count = len(places)
+                yield f"d{count}" if name == "dual" else f"S{kind + _HOLDS_REALS} {count} {name}"
+                yield from (f"{place} {values[place]}" for place in places)

@@ -1,21 +1,29 @@
 """IPOPT, in process, through CasADi."""
 
-import re
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import casadi
-import numpy as np
 
 from nlpbench.core.nlp import Nlp, Vector
-from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver, Status
-from nlpbench.solvers.casadi_plugin import Plugin, limits_of, try_options
+from nlpbench.core.solver import Claim, Settings, Solve, Solver, Status
+from nlpbench.solvers.casadi_plugin import Plugin, limits_of
 from nlpbench.solvers.crossed_limits import unless_limits_cross
-from nlpbench.solvers.ipopt.options import BASE_OPTIONS, check_options, typed_options
+from nlpbench.solvers.ipopt.library import LibrarySolver
+from nlpbench.solvers.ipopt.options import (
+    BASE_OPTIONS,
+    check_options,
+    library_version,
+    typed_options,
+    uses_hessian,
+)
 from nlpbench.solvers.ipopt.options_file import options_in_file
-from nlpbench.solvers.ipopt.scaling import scaled_limits, scaled_nlpsol, scaled_options
-from nlpbench.solvers.ipopt.suffixes import asks_for_scaling, scaling_of
+from nlpbench.solvers.ipopt.suffixes import (
+    asks_for_scaling,
+    asks_for_warm_start,
+    refuse_reversed_sense,
+)
 from nlpbench.solvers.iterates import iterate_reporter
 
 _STATUSES: dict[str, Status] = {
@@ -43,38 +51,18 @@ _THOROUGH_VARY = {"mu_init": (1e-1, 1e-3, 1e-6, 1e-4)}
 
 @unless_limits_cross
 def _prepare(nlp: Nlp, settings: Settings) -> Solve:
-    options = _options(settings)
-    if asks_for_scaling(options):
-        return _prepare_scaled(nlp, settings, options)
+    options, report = _options(settings), iterate_reporter(nlp, settings)
+    refuse_reversed_sense(nlp, options)
+    if asks_for_scaling(options) or asks_for_warm_start(options):
+        return partial(_solve_with_suffixes, LibrarySolver(nlp, options, report))
     solver = Plugin(
-        partial(nlp.functions.nlpsol, "ipopt", hessian=_is_exact(options)),
+        partial(nlp.functions.nlpsol, "ipopt", hessian=uses_hessian(options)),
         {"ipopt": options, "no_nlp_grad": True},
         limits_of(nlp),
         log=settings.log,
-        report=iterate_reporter(nlp, settings),
+        report=report,
     )
     return partial(_solve, solver)
-
-
-def _prepare_scaled(nlp: Nlp, settings: Settings, options: Options) -> Solve:
-    scaling, report = scaling_of(nlp), iterate_reporter(nlp, settings)
-    solver = Plugin(
-        partial(scaled_nlpsol, nlp, scaling, "ipopt", hessian=_is_exact(options)),
-        {"ipopt": scaled_options(options, scaling), "no_nlp_grad": True},
-        scaled_limits(nlp, options, scaling),
-        log=settings.log,
-        report=None if report is None else lambda scaled: report(np.divide(scaled, scaling.x)),
-    )
-    stays_in_bounds = str(options.get("honor_original_bounds")).lower() == "yes"
-
-    def solve(start: Vector) -> Claim:
-        claim = _solve(solver, start * scaling.x)
-        x, multipliers = np.asarray(claim.x) / scaling.x, np.asarray(claim.multipliers) * scaling.g
-        if stays_in_bounds:
-            x = x.clip(nlp.x_lower, nlp.x_upper)
-        return replace(claim, x=x, multipliers=multipliers)
-
-    return solve
 
 
 def _solve(solver: Plugin, start: Vector) -> Claim:
@@ -85,10 +73,30 @@ def _solve(solver: Plugin, start: Vector) -> Claim:
         stats["iter_count"] = 0
     ending = stats["return_status"]
     claim = solver.claim(_STATUSES.get(ending, "error"), ending, stats)
-    counts = claim.evaluations or {}
-    # Each restoration phase adds a row to the history. It begins with a Hessian of zero
-    # multipliers, which IPOPT counts in its log but does not ask CasADi for.
-    restorations = len(stats.get("iterations", {}).get("obj", ())) - stats["iter_count"] - 1
+    return _with_restorations(claim, len(stats.get("iterations", {}).get("obj", ())))
+
+
+def _solve_with_suffixes(solver: LibrarySolver, start: Vector) -> Claim:
+    result = solver.solve(start)
+    claim = Claim(
+        _STATUSES.get(result.ending, "error"),
+        result.x,
+        message=result.ending,
+        iterations=max(result.iterations, default=0),
+        cost=result.cost,
+        multipliers=result.multipliers,
+        evaluations=result.evaluations,
+    )
+    return _with_restorations(claim, len(result.iterations))
+
+
+def _with_restorations(claim: Claim, iterates: int) -> Claim:
+    """Count the Hessians as IPOPT's log does.
+
+    Each restoration phase adds an iterate. It begins with a Hessian of zero multipliers, which
+    IPOPT counts but does not ask for.
+    """
+    counts, restorations = claim.evaluations or {}, iterates - (claim.iterations or 0) - 1
     if restorations > 0 and counts["hessian"]:
         return replace(claim, evaluations={**counts, "hessian": counts["hessian"] + restorations})
     return claim
@@ -100,13 +108,9 @@ def _options(settings: Settings) -> dict[str, Any]:
     options["max_wall_time"] = min(
         options.get("max_wall_time", _NO_TIME_LIMIT), settings.time_limit
     )
-    if _is_exact(options):
+    if uses_hessian(options):
         options["hessian_approximation"] = "exact"  # CasADi, unlike IPOPT, minds the case
     return options
-
-
-def _is_exact(options: Options) -> bool:
-    return str(options.get("hessian_approximation", "exact")).lower() == "exact"
 
 
 def _prepare_thorough(nlp: Nlp, settings: Settings) -> Solve:
@@ -121,10 +125,8 @@ def _prepare_thorough(nlp: Nlp, settings: Settings) -> Solve:
     return _prepare(nlp, replace(settings, options=options))
 
 
-@cache
 def _version() -> str:
-    banner = re.search(r"Ipopt version ([\w.]+)", try_options("ipopt", BASE_OPTIONS).output)
-    return f"{banner[1] if banner else 'unknown'} (CasADi {casadi.__version__})"
+    return f"{library_version()} (CasADi {casadi.__version__})"
 
 
 IPOPT = Solver(

@@ -32,31 +32,45 @@ def typed_options(options: Options) -> dict[str, Any]:
 def check_options(options: Options) -> None:
     typed = typed_options(options)
     if asks_for_scaling(typed):
-        typed["nlp_scaling_method"] = "none"  # the adapter scales the problem itself
-    if not typed or not _refusal(typed):
+        typed["nlp_scaling_method"] = "none"  # the trial has no factors to give
+    if not typed or not refusal(typed):
         return
     # All together first, since one option may need another, as linear_solver needs hsllib.
     accepted: dict[str, Any] = {}
     for name, value in typed.items():
         accepted[name] = value
-        if not (cause := _refusal(accepted)):
+        if not (cause := refusal(accepted)):
             continue
         place = "" if name in options else f"{options[FILE_OPTION]}: "
         if "No such IPOPT option" in cause:
-            raise InputError(place + unknown_name("IPOPT option", name, _kinds()))
+            raise InputError(place + unknown_name("IPOPT option", name, option_kinds()))
         raise InputError(f"{place}IPOPT refuses {name}={value}: {cause}")
+
+
+def uses_hessian(options: Options) -> bool:
+    return str(options.get("hessian_approximation", "exact")).lower() == "exact"
+
+
+def is_documented(name: str) -> bool:
+    return name.rpartition(".")[2] in option_kinds()
+
+
+@cache
+def library_version() -> str:
+    banner = re.search(r"Ipopt version ([\w.]+)", try_options("ipopt", BASE_OPTIONS).output)
+    return banner[1] if banner else "unknown"
 
 
 def _typed(name: str, value: object) -> Any:
     # A prefix, as in resto.tol, limits an option to one phase. A few options are undocumented.
-    kind = _kinds().get(name.rpartition(".")[2])
+    kind = option_kinds().get(name.rpartition(".")[2])
     if kind in (int, float):
         return as_type(kind, name, value)
     return yes_or_no(value) if kind is None else str(yes_or_no(value))
 
 
 @cache
-def _kinds() -> dict[str, type]:
+def option_kinds() -> dict[str, type]:
     manual = {
         "print_options_documentation": "yes",
         "print_advanced_options": "yes",
@@ -67,7 +81,7 @@ def _kinds() -> dict[str, type]:
     return {name: _KINDS[kind] for name, kind in _DOCUMENTED.findall(text)}
 
 
-def _refusal(options: Options) -> str:
+def refusal(options: Options) -> str:
     """Why IPOPT cannot work with these options, if it cannot."""
     # It looks for a linear solver only once it solves, and says why that failed from level 1 up.
     level = options.get("print_level") or 1

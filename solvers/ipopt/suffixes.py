@@ -1,59 +1,46 @@
-"""A model's `scaling_factor` suffix, for IPOPT's `nlp_scaling_method=user-scaling`."""
-
-import math
-from dataclasses import dataclass
-from typing import Any
+"""The suffixes of a model that IPOPT reads: scaling factors and starting multipliers."""
 
 import numpy as np
 
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Options
-from nlpbench.errors import InputError
+from nlpbench.errors import InputError, UnsupportedError
+from nlpbench.solvers.options import as_type, yes_or_no
 
-SUFFIX = "scaling_factor"
-
-
-@dataclass(frozen=True, eq=False)
-class Scaling:
-    """What the cost, each variable and each constraint is multiplied by."""
-
-    cost: float
-    x: Vector
-    g: Vector
+SCALING = "scaling_factor"
+_MULTIPLIERS = ("dual", "ipopt_zL_in", "ipopt_zU_in")
 
 
 def asks_for_scaling(options: Options) -> bool:
     return str(options.get("nlp_scaling_method")).lower() == "user-scaling"
 
 
-def scaling_of(nlp: Nlp) -> Scaling:
-    """The factors that Pyomo would hand to IPOPT.
+def asks_for_warm_start(options: Options) -> bool:
+    return str(yes_or_no(options.get("warm_start_init_point"))).lower() == "yes"
 
-    An outer block's suffix overrides an inner one's, and an entry for one member overrides the
-    entry for its indexed component.
-    """
-    import pyomo.environ as pyo
 
-    given: dict[int, Any] = {}
-    for block in nlp.pyomo_model.block_data_objects(active=True):
-        suffix = block.component(SUFFIX)
-        if isinstance(suffix, pyo.Suffix) and suffix.active and suffix.export_enabled():
-            for component, value in suffix.items():
-                given.setdefault(id(component), value)
+def suffixes_in_use(nlp: Nlp, options: Options) -> dict[str, Vector]:
+    """The stored suffixes that IPOPT reads with these options."""
+    names = [SCALING] if asks_for_scaling(options) else []
+    if asks_for_warm_start(options):
+        names += _MULTIPLIERS
+    used = {name: nlp.stored.suffixes[name] for name in names if name in nlp.stored.suffixes}
+    for name, values in used.items():
+        if (bad := np.isinf(values)).any():
+            owners = *nlp.variable_names, *nlp.constraint_names, nlp.stored.objective_name
+            raise InputError(f"the {name} of {owners[bad.argmax()]} must be a finite number")
+    return used
 
-    def factor(member: Any) -> float:
-        value = given.get(id(member), given.get(id(member.parent_component()), 1.0))
-        try:
-            number = float(pyo.value(value))
-        except (TypeError, ValueError):
-            number = math.nan
-        if not math.isfinite(number):
-            raise InputError(f"the {SUFFIX} of {member.name} must be a number, not {value!r}")
-        return number if number > 0 else 1.0  # IPOPT takes these for "not scaled"
 
-    objective = next(nlp.pyomo_model.component_data_objects(pyo.Objective, active=True), None)
-    return Scaling(
-        1.0 if objective is None else factor(objective),
-        np.array([factor(variable) for variable in nlp.pyomo_variables]),
-        np.array([factor(constraint) for constraint in nlp.pyomo_constraints]),
-    )
+def refuse_reversed_sense(nlp: Nlp, options: Options) -> None:
+    """Refuse a negative factor of the objective, with which IPOPT solves another problem."""
+    option = "obj_scaling_factor"
+    factors = {option: as_type(float, option, options.get(option, 1.0))}
+    if (scaling := suffixes_in_use(nlp, options).get(SCALING)) is not None:
+        factors[f"the {SCALING} of {nlp.stored.objective_name}"] = scaling[-1]
+    if len(negative := [name for name, factor in factors.items() if factor < 0]) == 1:
+        raise UnsupportedError(
+            f"{negative[0]} is negative, which makes IPOPT "
+            f"{'maximize' if nlp.sense == 'min' else 'minimize'}; make it positive, and change "
+            "the sense of the objective instead"
+        )

@@ -2,12 +2,13 @@
 
 import re
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from nlpbench import InputError
+from nlpbench import InputError, UnsupportedError
 from nlpbench.compiler.compile import compile_model
-from nlpbench.solvers.ipopt.suffixes import scaling_of
+from nlpbench.solvers.ipopt.suffixes import suffixes_in_use
 
 FAMILY = ["ipopt", "ipopt-exe", "pounce"]
 USER_SCALING = {"nlp_scaling_method": "user-scaling"}
@@ -88,15 +89,50 @@ def badly_scaled():
 
 
 def test_the_factors_are_those_that_pyomo_exports():
+    def factors():
+        used = suffixes_in_use(compile_model(m), USER_SCALING)
+        return np.nan_to_num(used["scaling_factor"]).tolist()
+
     m = badly_scaled()
-    scaling = scaling_of(compile_model(m))
-    assert (scaling.cost, scaling.g.tolist()) == (1e7, [1, 1e-5, 1e4])
-    assert scaling.x.tolist() == [1e-3, 1e-3, 2e-3, 1e-3]
+    assert factors() == [1e-3, 1e-3, 2e-3, 1e-3, 0, 1e-5, 1e4, 1e7]
     m.scaling_factor.direction = pyo.Suffix.LOCAL
-    assert scaling_of(compile_model(m)).g.tolist() == [1, 1, 7]
-    m.part.scaling_factor[m.linear] = None
-    with pytest.raises(InputError, match="the scaling_factor of linear must be a number"):
-        scaling_of(compile_model(m))
+    assert factors()[4:] == [0, 0, 7, 0]
+    m.part.scaling_factor[m.linear] = "large"
+    with pytest.raises(InputError, match="the scaling_factor of linear must be a finite number"):
+        factors()
+
+
+@pytest.mark.parametrize("name", FAMILY)
+def test_a_negative_factor_of_the_objective_is_refused(name, solved):
+    m = badly_scaled()
+    with pytest.raises(UnsupportedError, match=r"obj_scaling_factor is negative, .* minimize"):
+        solved(name, m, {"obj_scaling_factor": -1})
+    m.scaling_factor[m.cost] = -1e7
+    with pytest.raises(UnsupportedError, match="the scaling_factor of cost is negative"):
+        solved(name, m, USER_SCALING)
+    claim, _ = solved(name, m, USER_SCALING | {"obj_scaling_factor": -1})
+    assert claim.x == pytest.approx(solved(name, badly_scaled(), USER_SCALING)[0].x)
+
+
+@pytest.mark.parametrize("name", ["ipopt", "ipopt-exe"])
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_a_warm_start_takes_the_models_multipliers(name, sense, solved):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, 2), initialize={0: 0, 1: 1, 2: 2})
+    m.cost = pyo.Objective(expr=sense * sum((m.x[i] - 3 * i + 1) ** 2 for i in m.x), sense=sense)
+    m.ball = pyo.Constraint(expr=sum(x**2 for x in m.x.values()) <= 5)
+    pushes = ("bound_push", "mult_bound_push", "slack_bound_push")
+    warm = {"warm_start_init_point": True, "mu_init": 1e-9}
+    warm |= {f"warm_start_{push}": 1e-9 for push in pushes}
+    without = solved(name, m, warm)[0].iterations
+    for suffix, owner, value in [
+        ("dual", m.ball, -1),
+        ("ipopt_zL_in", m.x[0], 2),
+        ("ipopt_zU_in", m.x[2], -2),
+    ]:
+        m.add_component(suffix, pyo.Suffix(direction=pyo.Suffix.EXPORT))
+        m.component(suffix)[owner] = sense * value
+    assert solved(name, m, warm)[0].iterations == 1 < without
 
 
 @pytest.mark.parametrize("name", [*FAMILY, "ampl:ipopt"])
