@@ -49,7 +49,7 @@ _ENDINGS = {
 _FILES = ("libipopt.so.3", "libipopt.3.dylib", "libipopt-3.dll")
 
 # A signature has a letter for each argument. Python passes an array or a callback as a pointer.
-_C_TYPES = {"b": c_bool, "d": c_double, "i": c_int, "p": c_void_p, "s": c_char_p}
+_C_TYPES: dict[str, Any] = {"b": c_bool, "d": c_double, "i": c_int, "p": c_void_p, "s": c_char_p}
 _FUNCTIONS = {
     "CreateIpoptProblem": (c_void_p, "ippippiiippppp"),
     "FreeIpoptProblem": (None, "p"),

@@ -58,8 +58,8 @@ def main(arguments: Sequence[str], environment: Mapping[str, str]) -> int:
     if "-v" in flags or "--version" in flags:
         _say(f"{banner} (from CasADi, through nlpbench), ASL(0)\n")
     elif "-=" in flags:
-        keywords = sorted({*option_kinds(), *call.ALIASES, *call.AMPL_KEYWORDS})
-        _say("\n".join(f"{keyword}  " for keyword in keywords))
+        names = sorted({*option_kinds(), *call.ALIASES, *call.AMPL_KEYWORDS})
+        _say("\n".join(f"{name}  " for name in names))
     elif stub is None:
         _say("usage: ipopt [-v] [-=] [-s] stub [-AMPL] [keyword=value ...]")
         return 0 if "-?" in flags else 1
@@ -119,7 +119,9 @@ def _whole_problem(path: Path) -> Nlp:
 
 def _for_this_build(options: dict[str, Any]) -> dict[str, Any]:
     """The options without the routines that cannot be loaded here, and without their settings."""
-    libraries = {name: options[name] for name in ("hsllib", "pardisolib") if name in options}
+    libraries: dict[str, Any] = {
+        name: options[name] for name in ("hsllib", "pardisolib") if name in options
+    }
     for option, routines in _OPTIONAL_ROUTINES.items():
         routine = re.fullmatch(routines, str(options.get(option)).lower())
         if routine and refusal({option: routine[0], "linear_scaling_on_demand": "no", **libraries}):

@@ -94,7 +94,7 @@ def _answer(client: socket.socket, listener: socket.socket, lifeline: int, held:
     os.chdir(folder)
 
     def end_if_abandoned() -> None:
-        select.select([client, lifeline], [], [])
+        select.select([client.fileno(), lifeline], [], [])
         os._exit(0)
 
     threading.Thread(target=end_if_abandoned, daemon=True).start()
