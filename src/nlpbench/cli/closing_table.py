@@ -9,9 +9,9 @@ from rich.text import Text
 
 from nlpbench.cli.terminal import console, print_table
 from nlpbench.errors import some_of
-from nlpbench.report.answer import on_routes
+from nlpbench.report.answer import on_relaxation, on_routes
 from nlpbench.report.costs import charged_seconds
-from nlpbench.report.optimality import conflicts, guarantee, refutations
+from nlpbench.report.optimality import conflicts, guarantees, other_claims, refutations, statuses
 from nlpbench.report.study import Study, study_of
 from nlpbench.results.folder import Results
 from nlpbench.results.layout import REPORT_FILE
@@ -20,6 +20,8 @@ _MOST_PROBLEMS_IN_FULL = 60
 _MOST_PROBLEMS_OF_MANY = 15
 _MOST_FAILURES_SHOWN = 8
 _MOST_SOLVERS_ACROSS = 6
+_RARE_COLUMNS = ("refuted", "detected", "contradicted", "set-up ms")
+"""These are left out while they have nothing to show."""
 
 _Row = Mapping[Any, Any]
 
@@ -32,7 +34,10 @@ def print_closing(results: Results) -> None:
     say()
     lines = [
         f"To solve is to reach {study.criterion} (--success {study.manifest.success}).",
+        on_relaxation(study),
         on_routes(study),
+        *statuses(study),
+        *other_claims(study),
         *_agreement(study),
         *_flags(study),
         *refutations(study),
@@ -42,8 +47,8 @@ def print_closing(results: Results) -> None:
     ]
     if (results.folder / REPORT_FILE).exists():
         lines.append(f"Report:  {results.folder / REPORT_FILE}")
-    if proven := _guarantee(study):
-        lines.append(f"\n{proven}")
+    if proven := _guarantees(study):
+        lines.append("\n".join(["", *proven]))
     for line in filter(None, lines):
         say(line, soft_wrap=True)
 
@@ -59,6 +64,7 @@ def _print_problems(study: Study) -> None:
         missed = [rows for rows in shown if any(map(_is_unsolved, rows))]
         shown = sorted(missed, key=_interest, reverse=True)[:_MOST_PROBLEMS_OF_MANY]
     if shown:
+        shown = sorted(shown, key=lambda rows: _unusual_status(rows[0]))
         headers = ["problem", "reference", "kind", *study.all_solvers]
         print_table(headers, (_problem_line(study, rows) for rows in shown), [1])
     if len(shown) < len(problems):
@@ -67,6 +73,10 @@ def _print_problems(study: Study) -> None:
             f"{listed if shown else 'No problem was missed'}. "
             f"comparison.csv has all {len(problems):,} problems."
         )
+
+
+def _unusual_status(row: _Row) -> str:
+    return "" if row["problem_status"] == "feasible" else str(row["problem_status"])
 
 
 def _is_unsolved(row: _Row) -> bool:
@@ -82,7 +92,8 @@ def _problem_line(study: Study, rows: list[_Row]) -> list[str | Text]:
     first = rows[0]
     reference = "" if math.isnan(first["reference"]) else f"{first['reference']:.8g}"
     kind = first["reference_kind"] + ", REFUTED" * (first["problem"] in study.refuted_references)
-    outcomes = {row["solver"]: _outcome(row, study.manifest.success) for row in rows}
+    kind = ", ".join(filter(None, [kind, _unusual_status(first).upper()]))
+    outcomes = {row["solver"]: _outcome(row, study) for row in rows}
     for row in rows:
         if row["local_optimum"] == "refuted":
             outcomes[row["solver"]].append(", REFUTED", "bold red")
@@ -96,20 +107,21 @@ def _problem_line(study: Study, rows: list[_Row]) -> list[str | Text]:
     ]
 
 
-def _outcome(row: _Row, success: str) -> Text:
+def _outcome(row: _Row, study: Study) -> Text:
+    success, is_unbounded = study.manifest.success, row["problem_status"] == "unbounded"
     if row["bound_only"]:
         return Text(row["status"] if math.isnan(row["bound"]) else f"bound {row['bound']:.8g}")
-    if success == "hit" and row["beats_reference"] and not row["conflict"]:
+    if success == "hit" and row["beats_reference"] and row["hits"] and not row["conflict"]:
         return Text(f"beats it {row['gap']:.0e}", "cyan")
     if row["successes"]:
         return Text(f"{success} {row['successes']}/{row['starts']}", "green")
-    if row["verified"]:
-        return Text(
-            f"MISS {row['gap']:.0e}" if success == "hit" else "NOT STATIONARY", "bold yellow"
-        )
+    if row["verified"] and not is_unbounded:
+        lack = "stationary" if row["best_verdict"] == "stationary" else "NOT STATIONARY"
+        return Text(f"MISS {row['gap']:.0e}" if success == "hit" else lack, "bold yellow")
     if row["false_claims"]:
         return Text(f"FALSE CLAIM ({row['false_claim_size']})", "bold red")
-    return Text(row["status"], "bold red")
+    claim = study.verdicts_on_claims.get((row["problem"], row["solver"]))
+    return Text(claim or row["status"], "green" if row["detected"] else "bold red")
 
 
 def _print_solvers(study: Study) -> None:
@@ -117,36 +129,42 @@ def _print_solvers(study: Study) -> None:
     seconds = charged_seconds(runs, study.manifest.time_limit).groupby(runs["solver"]).median()
     successes, setups = pairs["successes"].sum(), pairs["setup_seconds"].median()
     goal = "hits" if study.goal == "hit" else study.manifest.success
-    headers = ["solver", "solved", goal, "verified", "false claims", "failures", "median ms"]
-    headers += ["set-up ms"] if setups.notna().any() else []
     lines = []
     for row in study.results.summary.to_dict("records"):
         label = row["solver"]
         size = f" ({study.false_claim_sizes[label]})" if row["false_claims"] else ""
-        scores = [
-            f"{row['solved']}/{row['problems']}",
-            f"{successes[label]}/{row['starts']}",
-            str(row["verified"]),
-            f"{row['false_claims']}{size}",
-        ]
+        scores = {
+            "solved": f"{row['solved']}/{row['problems']}",
+            "refuted": str(row["refuted"]),
+            "detected": str(row["detected"] or 0),
+            goal: f"{successes[label]}/{row['starts']}",
+            "verified": str(row["verified"]),
+            "false claims": f"{row['false_claims']}{size}",
+            "contradicted": str(row["contradicted_claims"] or 0),
+        }
         if row["bound_only"]:
-            scores = ["bound only", "", "", ""]
-        times = [
-            "" if math.isnan(time) else f"{1000 * time:,.1f}"
-            for time in (seconds[label], setups[label])
-        ]
-        lines.append([label, *scores, str(row["failures"]), *times][: len(headers)])
-    print_table(headers, lines, range(1, len(headers)))
+            scores = dict.fromkeys(scores, "") | {"solved": "bound only"}
+        times = {
+            header: "" if math.isnan(time) else f"{1000 * time:,.1f}"
+            for header, time in (("median ms", seconds[label]), ("set-up ms", setups[label]))
+        }
+        lines.append({"solver": label, **scores, "failures": str(row["failures"]), **times})
+    headers = [
+        header
+        for header in (lines[0] if lines else ())
+        if header not in _RARE_COLUMNS or any(line[header] not in ("", "0") for line in lines)
+    ]
+    print_table(headers, ([line[key] for key in headers] for line in lines), range(1, len(headers)))
 
 
-def _guarantee(study: Study) -> str:
+def _guarantees(study: Study) -> list[str]:
     """The study of the human channel has its own words for a point and for the answer."""
     models = {(problem.source.kind, problem.source.name) for problem in study.manifest.problems}
     analytic = {solver.source.name for solver in study.manifest.solvers if solver.analytic}
     if models != {("installed", "human_channel")}:
-        return guarantee(study)
+        return guarantees(study)
     answer = "the policy" if analytic == {"structured"} else "the analytic answer"
-    return guarantee(study, "schedule of any shape", answer)
+    return guarantees(study, "schedule of any shape", answer)
 
 
 def _agreement(study: Study) -> Iterator[str]:

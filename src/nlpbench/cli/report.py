@@ -8,11 +8,11 @@ import typer
 Pdf = Annotated[bool, typer.Option("--pdf", help="Also save each figure as PDF.")]
 Success = Annotated[
     str | None,
-    typer.Option(metavar="hit|stationary", help="What counts as solved (as in the run)."),
+    typer.Option(metavar="hit|stationary|local", help="What counts as solved (as in the run)."),
 ]
 Tolerance = Annotated[
     list[str] | None,
-    typer.Option(metavar="gap=VALUE", help="The largest gap of a hit (as in the run)."),
+    typer.Option(metavar="NAME=VALUE", help="Judge again by this gap or stationarity."),
 ]
 
 

@@ -9,8 +9,9 @@ from nlpbench.core.tolerances import Tolerances, tolerances_from
 from nlpbench.files.schema import Finite, Integer, Positive, Schema
 
 _Factor = Annotated[Finite, Field(ge=1)]
-Success = Literal["hit", "stationary"]
-"""What solves a problem: a start that reaches the reference, or any stationary point."""
+Success = Literal["hit", "stationary", "local"]
+"""What solves a problem: a start that reaches the reference; any stationary point; or a stationary
+point of a solver whose best point the referee did not refute."""
 MOST_RUNS = 10_000_000
 _LEAST_BUILD_LIMIT = 20.0
 

@@ -44,6 +44,11 @@ class Row:
     violation_gain: float | None
     false_claim_violation: float | None
     variables: str
+    detected: int | None
+    first_detected: int | None
+    contradicted_claims: int | None
+    reference_precision: float | None
+    identity: str
 
 
 FORMAT_VERSION = 1
@@ -53,10 +58,11 @@ _CHOICES = {"sense": ("min", "max"), "best_verdict": VERDICTS}
 # What R, pandas and spreadsheets may save in place of an empty cell.
 _NO_VALUE = ("na", "n/a", "#n/a", "nan")
 _SIGNED = ("best_objective", "reference", "bound")
-_OPTIONAL_TEXT = ("sense", "settings", "versions", "variables")
+_OPTIONAL_TEXT = ("sense", "settings", "versions", "variables", "identity")
 _OPTIONAL_COLUMNS = (
     *("violation", "reference", "iterations", "seconds", "settings", "versions"),
     *("bound", "violation_gain", "false_claim_violation", "variables"),
+    *("detected", "first_detected", "contradicted_claims", "reference_precision", "identity"),
 )
 
 Key = tuple[str, str]
@@ -162,6 +168,10 @@ def _contradiction(row: Row) -> str | None:
         return "false_claims should be at most starts"
     if max(row.first_verdict, row.first_hit or 0) >= row.starts:
         return "first_hit and first_verdict should be less than starts"
+    if max(row.detected or 0, row.contradicted_claims or 0) > row.starts:
+        return "detected and contradicted_claims should be at most starts"
+    if bool(row.detected) != (row.first_detected is not None and row.first_detected < row.starts):
+        return "first_detected does not fit detected"
     if row.bound is not None and not row.sense:
         return "a bound needs a sense"
     has_point = row.best_verdict in VERIFIED

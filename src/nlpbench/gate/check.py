@@ -167,6 +167,8 @@ def _in_short(row: Row, runs: Sequence[Run] = ()) -> str:
         parts.append("no verified point")
     if row.bound is not None:
         parts.append(f"bound {row.bound:.12g}")
+    if row.detected:
+        parts.append(f"detected {row.detected}/{row.starts}")
     if row.false_claims:
         parts.append(f"false claims {false_claims_in_short(row, runs)}")
     return ", ".join(parts)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from nlpbench.gate.findings import Finding
 from nlpbench.gate.measure import Measured
-from nlpbench.gate.pair import Pair, gap_to_reference
+from nlpbench.gate.pair import OTHER_STARTS, Pair, gap_to_reference
 from nlpbench.gate.rates import rate_findings
 from nlpbench.results.exactness import answer_of, beats, tightest_bound
 from nlpbench.results.optima import gap
@@ -21,6 +21,7 @@ def findings(pair: Pair, threshold: float) -> Iterator[Finding]:
     yield from _solved(pair)
     yield from _verdict(pair)
     yield from rate_findings(pair, threshold)
+    yield from _other_claims(pair)
     yield from _bound(pair)
     yield from wrong_bound(pair.measured)
     yield from _effort(pair)
@@ -43,7 +44,9 @@ def _objective(pair: Pair) -> Iterator[Finding]:
         return
     values = "best objective", _number(pair.old.best_objective), _number(pair.new.best_objective)
     allowed = f"gap {pair.gap:.2g}, tolerance {pair.tolerance:g}"
-    if pair.is_more_exact:
+    if pair.measured.standing.status == "unbounded":
+        yield Finding("note", *values, "the problem is unbounded, so no objective is the best")
+    elif pair.is_more_exact:
         owed = f"more exact: the baseline owed its lead to a violation of {pair.old.violation:.2g}"
         yield Finding("note", *values, owed)
     elif pair.gap > 0:
@@ -112,6 +115,29 @@ def _shortfall(pair: Pair) -> str:
 
 def _statuses(measured: Measured) -> str:
     return f"status {', '.join(sorted({run.status for run in measured.runs}))}"
+
+
+def _other_claims(pair: Pair) -> Iterator[Finding]:
+    """Claims of `infeasible` and `unbounded`, if both the baseline and the run had them checked."""
+    old, new = pair.old, pair.new
+    if None not in (old.detected, new.detected) and bool(old.detected) != bool(new.detected):
+        values = "detected", f"{old.detected}/{old.starts}", f"{new.detected}/{new.starts}"
+        if new.detected:
+            yield Finding("improvement", *values)
+        else:
+            lost = "no claim of infeasible or unbounded is upheld and uncontradicted any more"
+            yield pair.loss(Finding("regression", *values, lost, old.first_detected))
+    before, after = old.contradicted_claims, new.contradicted_claims
+    if before is None or after is None:
+        return
+    starts = [run.start for run in pair.measured.runs if pair.measured.standing.contradicts(run)]
+    values = "contradicted claims", f"{before}/{old.starts}", f"{after}/{new.starts}"
+    if sum(start < pair.shared_starts for start in starts) > before:
+        yield Finding("regression", *values, "no new one is allowed", starts[0])
+    elif after > before:
+        yield Finding("note", *values, OTHER_STARTS)
+    elif after < before and pair.shared_starts == old.starts:
+        yield Finding("improvement", *values)
 
 
 def _bound(pair: Pair) -> Iterator[Finding]:

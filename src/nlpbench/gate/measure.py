@@ -19,7 +19,7 @@ from nlpbench.results.folder import Results
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
 from nlpbench.results.optima import gap
 from nlpbench.results.rows import VERDICTS, VERIFIED, Run
-from nlpbench.results.tables import best_run, false_claim_violation
+from nlpbench.results.tables import Standing, best_run, false_claim_violation, standing_of
 
 _DIGITS = 12
 _PACKAGES = ("nlpbench", "python", "pyomo", "casadi", "numpy", "scipy")
@@ -40,6 +40,7 @@ class Measured:
     """The points of all the solvers on this problem."""
     is_installed: bool
     """Whether the model comes from a package, and not from a file of the user's."""
+    standing: Standing
 
 
 def measure(results: Results, rules: GateRules) -> Iterator[Measured]:
@@ -57,11 +58,15 @@ def measure(results: Results, rules: GateRules) -> Iterator[Measured]:
         everything = [run for item in manifest.solvers for run in grouped[problem.name, item.label]]
         rivals = Rivals(everything, tolerances.objective or manifest.tolerances.gap)
         variables = _variables(results, problem)
+        standing = standing_of(problem, everything, manifest)
         for solver in manifest.solvers:
             runs = grouped[problem.name, solver.label]
             if len(runs) == manifest.starts_of(solver):
-                row = _row(runs, reference, variables, tolerances, problem, solver, manifest)
-                yield Measured(row, runs, tolerances, rivals, problem.source.kind == "installed")
+                row = _row(
+                    runs, reference, variables, standing, tolerances, problem, solver, manifest
+                )
+                is_installed = problem.source.kind == "installed"
+                yield Measured(row, runs, tolerances, rivals, is_installed, standing)
 
 
 def rounded(objective: float) -> float:
@@ -106,6 +111,7 @@ def _row(
     runs: Sequence[Run],
     reference: float | None,
     variables: str,
+    standing: Standing,
     tolerances: GateTolerances,
     problem: ProblemRecord,
     solver: SolverRecord,
@@ -120,6 +126,7 @@ def _row(
     iterations = _known([run.iterations for run in runs])
     seconds = _known([run.seconds for run in runs]) if tolerances.time_factor else []
     bounding = tightest_bound(run for run in runs if math.isfinite(run.bound))
+    detecting = [run.start for run in runs if standing.is_detected_by(run)]
     return Row(
         problem=problem.name,
         solver=solver.label,
@@ -146,6 +153,11 @@ def _row(
         violation_gain=_shortened(winner.violation_gain, 3) if winner else None,
         false_claim_violation=_shortened(false_claim_violation(runs), 2),
         variables=variables,
+        detected=len(detecting) if standing.status else None,
+        first_detected=detecting[0] if detecting else None,
+        contradicted_claims=sum(map(standing.contradicts, runs)) if standing.status else None,
+        reference_precision=problem.reference_precision or None,
+        identity="",
     )
 
 

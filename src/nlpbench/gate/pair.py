@@ -9,7 +9,7 @@ from nlpbench.gate.baseline import Row
 from nlpbench.gate.findings import Finding
 from nlpbench.gate.measure import Measured, entries, is_verified, reaching, rounded
 from nlpbench.results.exactness import Answer, answer_of, beats, cost_of
-from nlpbench.results.optima import gap
+from nlpbench.results.optima import gap, hit_tolerance
 from nlpbench.results.rows import Run
 
 OTHER_STARTS = "the runs have different starts, so this may be luck"
@@ -108,13 +108,17 @@ class Pair:
         before = gap_to_reference(old)
         if before is not None and before < -tolerance and old.reference == self.new.reference:
             # However much the baseline owed to its violation, the reference is within reach.
-            if not reaching(old.reference or 0.0, tolerance)(run):
+            allowed = hit_tolerance(tolerance, old.reference or 0.0, old.reference_precision or 0.0)
+            if not reaching(old.reference or 0.0, allowed)(run):
                 return False
             optimal = True
         return not beats(self.old_answer, answer, tolerance, optimal=optimal)
 
 
 def gap_to_reference(row: Row) -> float | None:
+    """The gap to the nearest value that the reference may stand for, given its precision."""
     if row.best_objective is None or row.reference is None:
         return None
-    return gap(row.best_objective, row.reference, row.sense)
+    whole = gap(row.best_objective, row.reference, row.sense)
+    rounding = hit_tolerance(0.0, row.reference, row.reference_precision or 0.0)
+    return math.copysign(max(abs(whole) - rounding, 0.0), whole)

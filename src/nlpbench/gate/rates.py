@@ -74,7 +74,8 @@ def _rates_of_answers(pair: Pair) -> Iterator[_Rate]:
 
     old = pair.old
     if old.best_objective is not None:
-        yield _rate(pair, "hits", old.hits, pair.is_hit, old.first_hit)
+        if pair.measured.standing.status != "unbounded":
+            yield _rate(pair, "hits", old.hits, pair.is_hit, old.first_hit)
         yield _rate(pair, "verified points", old.verified, is_verified, old.first_hit)
     if old.stationary:
         yield _rate(pair, "stationary points", old.stationary, is_stationary, old.first_verdict)

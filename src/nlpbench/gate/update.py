@@ -69,7 +69,7 @@ def warn_of_idle_rows(rows: Iterable[Row]) -> None:
     idle = [
         f"{row.problem} with {row.solver}"
         for row in rows
-        if row.best_verdict == "none" and row.bound is None
+        if row.best_verdict == "none" and row.bound is None and not row.detected
     ]
     if idle:
         named = some_of(idle)
@@ -82,6 +82,12 @@ def _equivalent(old: Row, new: Row) -> bool:
     if any(getattr(old, name) != getattr(new, name) for name in _EXACT):
         return False
     if old.variables and new.variables and old.variables != new.variables:
+        return False
+    # An older baseline is rewritten for its claims only where there is one to guard.
+    claims = [(row.detected, row.first_detected, row.contradicted_claims) for row in (old, new)]
+    if claims[0] != claims[1] and (new.detected or None not in (old.detected, new.detected)):
+        return False
+    if old.reference_precision != new.reference_precision:
         return False
     if any((getattr(old, name) is None) != (getattr(new, name) is None) for name in _OPTIONAL):
         return False

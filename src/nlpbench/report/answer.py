@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from nlpbench.report.optimality import conflicts, guarantee, refutations
+from nlpbench.report.optimality import conflicts, guarantees, other_claims, refutations, statuses
 from nlpbench.report.ranking import is_faster
 from nlpbench.report.study import Study
 from nlpbench.report.words import counted, duration, listed, magnitude
@@ -29,13 +29,14 @@ def findings(study: Study, ranking: pd.DataFrame) -> list[Finding]:
             _solved(rows)
             + ("" if study.goal == "hit" else f" To solve is to reach {study.criterion}."),
         ),
+        ("No optimum", " ".join(statuses(study))),
         ("Refuted", " ".join(refutations(study))),
-        ("Bound", guarantee(study)),
+        ("Optimality", " ".join(guarantees(study))),
         ("Conflicts", " ".join(conflicts(study))),
         *(("Change", _change(study, *labels)) for labels in study.rivals),
         ("Accuracy", _accuracy(study, rows)),
         ("Speed", _speed(study, rows)),
-        ("Claims", _claims(rows)),
+        ("Claims", " ".join([_claims(rows), *other_claims(study)])),
     ]
     return [Finding(topic, text) for topic, text in texts if text]
 
@@ -175,6 +176,7 @@ def cautions(study: Study) -> Iterator[str]:
         return list(pairs["problem"][where].unique())
 
     best_found = pairs["reference_kind"] == "best_found"
+    best_found &= ~pairs["problem"].isin(problems(pairs["global_optimum"] != ""))
     if names := problems(best_found):
         match = ", and to solve the problem is only to match that value" * (study.goal == "hit")
         yield (
@@ -184,8 +186,15 @@ def cautions(study: Study) -> Iterator[str]:
     confirmed = problems((pairs["hits"] > 0) & (pairs["best_verdict"] == "stationary"))
     if names := problems(best_found & ~pairs["problem"].isin(confirmed)):
         yield f"On {listed(names)}, that value is not stationary, so it may be far from optimal."
-    if names := problems(pairs["beats_reference"] & (pairs["conflict"] == "")):
+    if names := problems(
+        pairs["beats_reference"] & (pairs["conflict"] == "") & (pairs["hits"] > 0)
+    ):
         yield f"A verified point beats the reference of {listed(names)}. It counts as a hit."
+    if names := problems(pairs["reference_precision"] > 0):
+        yield (
+            f"The reference is rounded for {listed(names)}. Hits and errors there are counted "
+            "from the nearest value that it may stand for."
+        )
     declined = pairs["solver"][pairs["status"] == "unsupported"].value_counts(sort=False)
     if each := [f"{count:,} for {solver}" for solver, count in declined.items()]:
         yield f"Problems that a solver does not support count as unsolved: {listed(each)}."
@@ -199,6 +208,17 @@ def on_bounds(study: Study) -> str:
     return f"{listed(labels)} {verbs} not ranked." if labels else ""
 
 
+def on_relaxation(study: Study) -> str:
+    names = [problem.name for problem in study.manifest.problems if problem.relaxed_integers]
+    count = sum(problem.relaxed_integers for problem in study.manifest.problems)
+    if not names:
+        return ""
+    return (
+        f"Relaxed: {counted(count, 'integer variable')} of {listed(names)}. The results are those "
+        "of the continuous relaxation, and its points need not be whole numbers."
+    )
+
+
 def qualifications(study: Study) -> list[str]:
     """What a table of the solvers must not be printed without."""
     remarks = [*notices(study), *refutations(study), on_routes(study), on_bounds(study)]
@@ -207,7 +227,7 @@ def qualifications(study: Study) -> list[str]:
 
 def notices(study: Study) -> list[str]:
     """What stands above the answer."""
-    remarks = list(study.notices)
+    remarks = list(filter(None, [*study.notices, on_relaxation(study)]))
     if study.pairs.empty:
         return [*remarks, on_bounds(study) or "There are no results to show."]
     planned = study.manifest

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from nlpbench.results.optima import gap, group_optima
+from nlpbench.results.optima import group_optima, hit_tolerance
 
 PAIR = ["problem", "solver"]
 LEAST_SECONDS = 1e-6
@@ -43,12 +43,21 @@ def measured_pairs(runs: pd.DataFrame, comparison: pd.DataFrame, time_limit: flo
     totals = totals.reindex(pd.MultiIndex.from_frame(comparison[PAIR])).set_axis(comparison.index)
     successes = comparison["successes"]
     is_record = comparison["beats_reference"] & (comparison["conflict"] == "")
+    error = (comparison["gap"].abs() - hit_tolerances(comparison, 0.0)).clip(lower=0)
     return comparison.assign(
         seconds_to_hit=_per_success(totals["seconds"], successes, LEAST_SECONDS),
         iterations_to_hit=_per_success(totals["iterations"], successes, LEAST_COUNT),
         evaluations_to_hit=_per_success(totals["evaluations"], successes, LEAST_COUNT),
-        error=comparison["gap"].abs().mask(is_record, 0.0).fillna(math.inf),
+        error=error.mask(is_record & error.notna(), 0.0).fillna(math.inf),
     )
+
+
+def hit_tolerances(comparison: pd.DataFrame, tolerance: float) -> "pd.Series[float]":
+    """For each row, the largest gap of a hit. It is NaN where there can be no hit."""
+    references = zip(comparison["reference"], comparison["reference_precision"], strict=True)
+    widened = [hit_tolerance(tolerance, *reference) for reference in references]
+    is_unbounded = comparison["problem_status"] == "unbounded"
+    return pd.Series(widened, index=comparison.index, dtype=float).mask(is_unbounded)
 
 
 def _per_success(
@@ -88,22 +97,14 @@ def wilson_interval(hits: int, starts: int) -> tuple[float, float]:
     return (centre - reach if hits else 0.0), (centre + reach if hits < starts else 1.0)
 
 
-def optimum_shares(
-    runs: pd.DataFrame, references: Mapping[str, float], tolerance: float
-) -> pd.DataFrame:
+def optimum_shares(runs: pd.DataFrame, is_hit: "pd.Series[bool]", tolerance: float) -> pd.DataFrame:
     """The distinct optima of each problem, best first, and who reached them how often.
 
     A start reached one if it ended at a stationary point, or at a feasible one that is a hit.
     A row for each problem, value and solver that reached it. `share` is of the solver's starts.
     """
     starts = runs.groupby(PAIR, sort=False)["start"].transform("size")
-    columns = (runs[name].tolist() for name in ("problem", "verdict", "objective", "sense"))
-    reached = [
-        verdict == "stationary"
-        or (verdict == "feasible" and gap(value, references[problem], sense) <= tolerance)
-        for problem, verdict, value, sense in zip(*columns, strict=True)
-    ]
-    ends = runs.assign(starts=starts)[np.array(reached, dtype=bool)]
+    ends = runs.assign(starts=starts)[(runs["verdict"] == "stationary") | is_hit]
     objectives, senses = ends["objective"].to_numpy(), ends["sense"].to_numpy()
     ranks, values = np.zeros(len(ends), dtype=int), np.zeros(len(ends))
     for places in map(np.asarray, ends.groupby("problem", sort=False).indices.values()):

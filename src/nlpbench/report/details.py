@@ -43,6 +43,7 @@ _MORE_OF_A_PAIR = [
     "bound",
 ]
 """These come after all the others, whose places programs may rely on."""
+_CLAIMS = ["global_optimum", "detected", "contradicted_claims"]
 
 _Row = Mapping[Any, Any]
 
@@ -75,6 +76,8 @@ class ProblemLine(NamedTuple):
     cells: list[Cell]
     flags: list[str]
     """What the filter looks for."""
+    status: str
+    """`infeasible`, `unbounded` or `unknown`, and empty for any other problem."""
 
 
 class Optimum(NamedTuple):
@@ -110,7 +113,8 @@ def wide_table(study: Study) -> pd.DataFrame:
         return [groups[label][columns].add_prefix(f"{label}:") for label in study.all_solvers]
 
     first = [problems[_OF_A_PROBLEM], *of_solvers(_OF_A_PAIR)]
-    return pd.concat([*first, problems[_SIZES], *of_solvers(_MORE_OF_A_PAIR)], axis=1)
+    second = [problems[_SIZES], *of_solvers(_MORE_OF_A_PAIR)]
+    return pd.concat([*first, *second, problems["problem_status"], *of_solvers(_CLAIMS)], axis=1)
 
 
 def problem_lines(study: Study) -> list[ProblemLine]:
@@ -118,7 +122,8 @@ def problem_lines(study: Study) -> list[ProblemLine]:
     for row in study.all_pairs.to_dict("records"):
         rows.setdefault(row["problem"], {})[row["solver"]] = row
     sizes = {problem.name: problem.size for problem in study.manifest.problems}
-    return [_line(study, found, sizes[name]) for name, found in rows.items()]
+    lines = [_line(study, found, sizes[name]) for name, found in rows.items()]
+    return sorted(lines, key=lambda line: line.status)
 
 
 def lines_to_show(study: Study, lines: list[ProblemLine]) -> Excerpt:
@@ -135,7 +140,10 @@ def _line(study: Study, rows: Mapping[str, _Row], size: Size | None) -> ProblemL
         "split": len(solved) > 1,
         "false": any(row["false_claims"] for row in rows.values()),
         "refuted": any(row["local_optimum"] == "refuted" for row in rows.values()),
+        "contradicted": any(row["contradicted_claims"] for row in rows.values()),
+        "proven": any(row["global_optimum"] for row in rows.values()),
     }
+    status = "" if first["problem_status"] == "feasible" else first["problem_status"]
     refuted = ", refuted" if first["problem"] in study.refuted_references else ""
     return ProblemLine(
         first["problem"],
@@ -143,23 +151,26 @@ def _line(study: Study, rows: Mapping[str, _Row], size: Size | None) -> ProblemL
         first["reference_kind"].replace("_", " ") + refuted,
         size,
         [
-            _cell(rows[label], study.manifest.success)
-            if label in rows
-            else Cell("absent", "not run")
+            _cell(rows[label], study) if label in rows else Cell("absent", "not run")
             for label in study.all_solvers
         ],
-        [name for name, holds in flags.items() if holds],
+        [name for name, holds in (flags | {status: status}).items() if holds],
+        status,
     )
 
 
-def _cell(row: _Row, success: str) -> Cell:
+def _cell(row: _Row, study: Study) -> Cell:
     if row["bound_only"] and not math.isnan(row["bound"]):
         return _bound_cell(row)
-    if not row["verified"]:
+    claim = study.verdicts_on_claims.get((row["problem"], row["solver"]), "")
+    is_unbounded = row["problem_status"] == "unbounded"
+    if not row["verified"] or (is_unbounded and not row["successes"]):
         if row["false_claims"]:
             count = f"{row['false_claims']:,}/{row['starts']:,}" if row["starts"] > 1 else ""
             return Cell("false", "false claim", count, order=(3,), warning=row["false_claim_size"])
-        return Cell("absent" if row["bound_only"] else "failed", row["status"], order=(2,))
+        status, _, verdict = (claim or row["status"]).partition(", ")
+        kind = "absent" if row["bound_only"] else "detected" if row["detected"] else "failed"
+        return Cell(kind, status, verdict, order=(1.5 if row["detected"] else 2,))
     warnings = {
         "refuted": row["local_optimum"] == "refuted",
         "conflict": row["conflict"],
@@ -168,8 +179,11 @@ def _cell(row: _Row, success: str) -> Cell:
     warning = ", ".join(text for text, holds in warnings.items() if holds)
     best, count, distance = row["best_objective"], row["successes"], f"gap {magnitude(row['gap'])}"
     tip = f"best {objective(best)}, {distance}"
+    if row["global_optimum"]:
+        tip += f", proven globally optimal ({row['global_optimum']})"
     if not count:
-        text = "miss" if success == "hit" else "not stationary"
+        text = "not stationary" if row["best_verdict"] != "stationary" else "no local optimum"
+        text = "miss" if study.goal == "hit" else text
         return Cell("miss", text, distance, tip, (1, row["gap"], 0), best, warning)
     beats = ", beats it" if row["beats_reference"] and not row["conflict"] else ""
     seconds = row["seconds_to_hit"]
@@ -177,7 +191,7 @@ def _cell(row: _Row, success: str) -> Cell:
     return Cell(
         "hit" if count == row["starts"] else "some",
         f"{count:,}/{row['starts']:,}{beats}",
-        ", ".join(details if row["hits"] else [*details, distance]),
+        ", ".join(details if row["hits"] or is_unbounded else [*details, distance]),
         tip,
         (0, -count / row["starts"], seconds if details else 0),
         best,

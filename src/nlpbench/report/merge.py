@@ -9,7 +9,7 @@ from pathlib import Path
 from nlpbench.errors import InputError
 from nlpbench.report.study import Study, progress_of
 from nlpbench.report.words import listed
-from nlpbench.results.folder import Results, planned_rows
+from nlpbench.results.folder import Results
 from nlpbench.results.manifest import Manifest, ProblemRecord
 from nlpbench.results.optima import gap
 from nlpbench.results.rows import one_line
@@ -47,6 +47,7 @@ def merge(folders: Sequence[Results]) -> Merger:
         update={
             "description": " against ".join(sides) if len(sides) == 2 else listed(list(sides)),
             "starts": max(side.manifest.starts for side in folders),
+            "checks_claims": all(side.manifest.checks_claims for side in folders),
             "time_limit": max(side.manifest.time_limit for side in folders),
             "problems": _problems(versions, names, labels),
             "solvers": [solvers[key].model_copy(update={"label": labels[key]}) for key in labels],
@@ -55,7 +56,7 @@ def merge(folders: Sequence[Results]) -> Merger:
     rows = [
         run._replace(problem=names[tag, run.problem], solver=labels[tag, run.solver])
         for tag, side in sides.items()
-        for run in planned_rows(side.folder, side.manifest)
+        for run in side._rows
     ]
     merged = Results(Path(), manifest, rows)
     notices = [
@@ -154,6 +155,8 @@ def _problems(
             "name": name,
             "size": next((record.size for record in records if record.size), None),
             "credit": next((record.credit for record in records if record.credit), ""),
+            "proof": next((record.proof for record in records if record.proof), ""),
+            "relaxed_integers": max(record.relaxed_integers for record in records),
             "optima": {
                 labels[tag, label]: optimum
                 for tag, record in by_folder.items()

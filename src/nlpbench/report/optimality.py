@@ -1,24 +1,66 @@
-"""What is known of the answers beyond their verdicts: refutations, conflicts and proven bounds."""
+"""What is known of the answers beyond their verdicts: refutations, conflicts, proofs and bounds."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from nlpbench.core.tolerances import gap_scale
 from nlpbench.report.study import Study
 from nlpbench.report.words import at_most, counted, listed, objective
+from nlpbench.results.manifest import SourceRecord
 from nlpbench.results.optima import gap
+from nlpbench.results.tables import standing_of
 
 _MOST_CONFLICTS = 5
+_PROOFS = {
+    "constant": "with a constant objective",
+    "bound": "by a bound from intervals",
+    "convex": "by convexity",
+}
+_STATUSES = {
+    "infeasible": "Infeasible, as the referee proved: {}.",
+    "unbounded": "Unbounded, so with no optimum and no hits: {}.",
+    "unknown": "Unknown, with no verified point and no proof that there is none: {}.",
+}
 
 
 class Margin(NamedTuple):
-    """How far a problem's proven bound lies beyond an answer, as a gap."""
+    """How far a problem's bound lies beyond an answer, as a gap."""
 
     problem: str
     prover: str
     answer: float
     gap: float
+
+
+def statuses(study: Study) -> Iterator[str]:
+    """The problems that are not known to have both a feasible point and a finite optimum."""
+    pairs = study.all_pairs
+    for status, sentence in _STATUSES.items():
+        if names := list(pairs["problem"][pairs["problem_status"] == status].unique()):
+            yield sentence.format(listed(names))
+
+
+def other_claims(study: Study) -> Iterator[str]:
+    """Whose claims of `infeasible` or `unbounded` were upheld, and whose were contradicted."""
+    summary = study.results.summary.set_index("solver")
+
+    def each(column: str) -> str:
+        counts = summary[column].dropna()
+        found = [f"{count:,} by {label}" for label, count in counts.items() if count]
+        return listed(found) if found else ""
+
+    if detected := each("detected"):
+        yield (
+            f"Problems detected: {detected}. The referee upheld a claim of infeasible (if only "
+            "locally) or unbounded there, and nothing contradicts it."
+        )
+    if contradicted := each("contradicted_claims"):
+        yield (
+            f"Contradicted claims: {contradicted}. These say infeasible where a verified point "
+            "exists, or unbounded where the referee has a bound. They are not false claims: a "
+            "local solver can end at a point that is only locally infeasible."
+        )
 
 
 def refutations(study: Study) -> Iterator[str]:
@@ -42,15 +84,19 @@ def refutations(study: Study) -> Iterator[str]:
     runs = study.results.runs
     unknown = pairs["problem"][pairs["reference_kind"] == "best_found"]
     claims = runs[(runs["status"] == "unbounded") & runs["problem"].isin(unknown)]
+    records = {problem.name: problem for problem in study.manifest.problems}
+    standings = (standing_of(records[name], [], study.manifest) for name in claims["problem"])
+    claims = claims.loc[[not standing.is_bounded for standing in standings]]
     if not claims.empty:
         yield (
             f"According to {listed(list(claims['solver'].unique()))}, the objective is unbounded "
-            f"on {listed(list(claims['problem'].unique()))}. If so, no answer there is an optimum."
+            f"on {listed(list(claims['problem'].unique()))}. That is unconfirmed; if it is so, "
+            "no answer there is an optimum."
         )
 
 
 def conflicts(study: Study) -> Iterator[str]:
-    """Where a verified point beats a proven bound, or an exact answer."""
+    """Where a verified point beats a bound, or an exact answer."""
     pairs = study.all_pairs
     found = []
     for row in pairs[(pairs["conflict"] != "") | pairs["bound"].notna()].to_dict("records"):
@@ -73,8 +119,8 @@ def _refutation_of_bound(study: Study, row: Mapping[Any, Any]) -> str:
     return f"its bound {bound} is wrong: the referee found a feasible point at {objective(better)}"
 
 
-def margins(study: Study) -> tuple[list[Margin], bool]:
-    """For each problem with a bound that stands and a verified point, the tightest margin.
+def _margins(study: Study, provers: Collection[str]) -> tuple[list[Margin], bool]:
+    """For each problem where a bound of these solvers stands beside a point, the tightest margin.
 
     The second value tells whether they are measured from the analytic answers, as they are if each
     problem has one. Otherwise they are measured from the best answers.
@@ -84,11 +130,11 @@ def margins(study: Study) -> tuple[list[Margin], bool]:
     best_of = {"min": points.min().to_dict(), "max": points.max().to_dict()}
     of_best: dict[str, Margin] = {}
     of_analytic: dict[str, Margin] = {}
-    for row in pairs[pairs["bound"].abs() < math.inf].to_dict("records"):
+    for row in pairs[pairs["solver"].isin(provers) & pairs["bound"].notna()].to_dict("records"):
         name, best = row["problem"], best_of[row["sense"]][row["problem"]]
         if not gap(row["bound"], best, row["sense"]) <= study.manifest.tolerances.gap:
             continue  # there is no verified point, or it beats the bound
-        if _refutation_of_bound(study, row):
+        if math.isinf(row["bound"]) or _refutation_of_bound(study, row):
             continue
         answers = [(of_best, best), (of_analytic, row["reference"])]
         for found, answer in answers[: 1 + (row["reference_kind"] == "analytic")]:
@@ -99,11 +145,61 @@ def margins(study: Study) -> tuple[list[Margin], bool]:
     return list((of_analytic if is_analytic else of_best).values()), is_analytic
 
 
-def guarantee(
+def guarantees(
     study: Study, point: str = "feasible point", analytic: str = "the analytic answer"
-) -> str:
-    """By how much at most any feasible point can beat the answers. Empty without a bound."""
-    found, is_analytic = margins(study)
+) -> list[str]:
+    """What is proven of the global optima, and what solvers only say of them."""
+    pairs = study.all_pairs
+    bounding = list(pairs["solver"][pairs["bound"].abs() < math.inf].unique())
+    provers = [label for label in bounding if _is_prover(study.all_solvers[label].source)]
+    texts = [
+        _global_optima(study),
+        *(_reported_bound(study, label) for label in bounding if label not in provers),
+        _proven_bound(study, provers, point, analytic) if provers else "",
+    ]
+    return list(filter(None, texts))
+
+
+def _is_prover(source: SourceRecord) -> bool:
+    """Only the bound of `dual-bound` comes with an argument that this project stands behind."""
+    return (source.kind, source.name) == ("installed", "dual-bound")
+
+
+def _global_optima(study: Study) -> str:
+    proven = study.pairs[study.pairs["global_optimum"] != ""].drop_duplicates("problem")
+    if proven.empty:
+        return ""
+    counts = proven["global_optimum"].value_counts()
+    if len(proven) == 1:
+        scope = f"{proven['problem'].iloc[0]}, {_PROOFS[counts.index[0]]}"
+    else:
+        each = [f"{counts[proof]:,} {words}" for proof, words in _PROOFS.items() if proof in counts]
+        scope = f"{len(proven):,} of {len(study.manifest.problems):,} problems: {listed(each)}"
+    return f"The referee has proven a global optimum, to the tolerances, on {scope}."
+
+
+def _reported_bound(study: Study, label: str) -> str:
+    found, is_analytic = _margins(study, [label])
+    if not found:
+        return ""
+    # A global solver stops within about one tolerance of its bound, so allow for two.
+    closed = sum(margin.gap <= 2 * study.manifest.tolerances.gap for margin in found)
+    left_open = (study.all_pairs["solver"] == label).sum() - closed
+    answer = "the analytic answer" if is_analytic else "the best answer"
+    text = (
+        f"Bounds according to {label}, which the referee cannot check: "
+        f"{counted(closed, 'problem')} closed, where {answer} meets the bound, "
+        f"and {left_open:,} left open"
+    )
+    if closed == len(found):
+        return f"{text}."
+    widest = max(found, key=lambda margin: margin.gap)
+    return f"{text}. The widest gap is {at_most(widest.gap)}, on {widest.problem}."
+
+
+def _proven_bound(study: Study, labels: Collection[str], point: str, analytic: str) -> str:
+    """By how much at most any feasible point can beat the answers."""
+    found, is_analytic = _margins(study, labels)
     if not found:
         return ""
     total, widest = len(study.manifest.problems), max(found, key=lambda margin: margin.gap)

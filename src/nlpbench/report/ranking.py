@@ -21,6 +21,13 @@ SECONDS_SHIFT = 0.01
 ITERATIONS_SHIFT = 10.0
 ITERATIONS_BUDGET = 3000
 """For each start. It stands in for a limit that, unlike the time limit, solvers do not share."""
+_RARE = {
+    "Refuted": "Refuted counts the solved problems where the referee found a better point nearby.",
+    "Detected": "Detected counts the problems with an upheld claim of infeasible or unbounded.",
+    "Contradicted claims": "A claim of infeasible or unbounded is contradicted if the problem is "
+    "shown not to be.",
+}
+"""The columns that are left out while they hold only zeros, with what they mean."""
 
 _Row = Mapping[Any, Any]
 
@@ -43,6 +50,7 @@ def ranking_table(study: Study) -> pd.DataFrame:
     solved = pairs[pairs["successes"] > 0].groupby("solver")["error"]
     totals = pairs.groupby("solver")[["hits", "successes", "starts"]].sum().reindex(labels)
     seconds, iterations = study.seconds, study.costs("iterations")
+    is_refuted = (pairs["successes"] > 0) & (pairs["local_optimum"] == "refuted")
     origins = study.origins.values()
     seconds_penalty = failure_penalty(seconds, max(run.starts * run.time_limit for run in origins))
     iterations_penalty = failure_penalty(iterations, study.manifest.starts * ITERATIONS_BUDGET)
@@ -67,6 +75,11 @@ def ranking_table(study: Study) -> pd.DataFrame:
         "median_setup_seconds": pairs.groupby("solver")["setup_seconds"].median(),
         "success": study.manifest.success,
         **_rate("success", totals["successes"], totals["starts"], study.problem_count),
+        "refuted": is_refuted.groupby(pairs["solver"]).sum(),
+        "detected": pairs.groupby("solver")["detected"].sum(min_count=1),
+        "contradicted_claims": study.pairs.groupby("solver")["contradicted_claims"].sum(
+            min_count=1
+        ),
     }
     table = pd.DataFrame(columns, index=pd.Index(labels, name="solver")).reset_index()
     rows = table.to_dict("records")
@@ -111,7 +124,12 @@ def summary_of(study: Study, ranking: pd.DataFrame) -> Summary:
     """A column with nothing in it is left out."""
     records = ranking.to_dict("records")
     lines = [_cells(row, study.goal) for row in records]
-    headers = [header for header in lines[0] if any(line[header] != MISSING for line in lines)]
+    headers = [
+        header
+        for header in lines[0]
+        if any(line[header] != MISSING for line in lines)
+        and (header not in _RARE or any(line[header] != "0" for line in lines))
+    ]
     rows = [[line[header] for header in headers] for line in lines]
     return Summary(headers, rows, _note(study, records[0], headers))
 
@@ -122,6 +140,8 @@ def _cells(row: _Row, goal: str) -> dict[str, str]:
     return {
         "Solver": row["solver"],
         "Solved": f"{row['solved']:,}/{row['problems']:,}",
+        "Refuted": f"{row['refuted']:,}",
+        "Detected": MISSING if row["detected"] is None else f"{row['detected']:,}",
         f"{goal.capitalize()} rate": percent(row["success_rate"]),
         f"{CONFIDENCE:.0%} interval": MISSING
         if math.isnan(low)
@@ -131,6 +151,9 @@ def _cells(row: _Row, goal: str) -> dict[str, str]:
         "Mean time": duration(row["mean_seconds_to_hit"]),
         "Set-up": duration(row["median_setup_seconds"]),
         "Mean iterations": rounded(row["mean_iterations_to_hit"]),
+        "Contradicted claims": MISSING
+        if row["contradicted_claims"] is None
+        else f"{row['contradicted_claims']:,}",
         "False claims": f"{row['false_claims']:,}{size}",
     }
 
@@ -148,4 +171,4 @@ def _note(study: Study, row: _Row, headers: list[str]) -> str:
         f"{costs} of all starts, divided by the {plural(goal)}.{setup} Means are shifted "
         f"geometric means over {counted(row['problems'], 'problem')}, with a shift of {shift}; "
         f"an unsolved problem is charged {penalty}. Errors are those of the solved problems."
-    )
+    ) + "".join(f" {meaning}" for header, meaning in _RARE.items() if header in headers)

@@ -9,13 +9,20 @@ from functools import cached_property
 import pandas as pd
 
 from nlpbench.report.claims import size_of
-from nlpbench.report.costs import PAIR, measured_pairs, setup_seconds
+from nlpbench.report.costs import PAIR, hit_tolerances, measured_pairs, setup_seconds
 from nlpbench.report.routes import route_of
 from nlpbench.report.styles import Style, styles_of
 from nlpbench.report.words import counted
 from nlpbench.results.folder import Results
 from nlpbench.results.manifest import Manifest, SolverRecord
-from nlpbench.results.optima import gap
+from nlpbench.results.optima import gap, hit_tolerance
+from nlpbench.results.rows import VERIFIED
+
+_CRITERIA = {
+    "hit": "a verified point as good as the reference",
+    "stationary": "a verified stationary point",
+    "local": "a verified stationary point, unless the solver's best point is refuted",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +49,21 @@ class Study:
     @property
     def criterion(self) -> str:
         """What such a start ends at."""
-        if self.manifest.success == "hit":
-            return "a verified point as good as the reference"
-        return "a verified stationary point"
+        return _CRITERIA[self.manifest.success]
+
+    @cached_property
+    def solves(self) -> pd.DataFrame:
+        """The table of runs, with `is_hit` and `is_success`."""
+        runs, pairs = self.results.runs, self.results.comparison
+        pairs = pairs.assign(allowed=hit_tolerances(pairs, self.manifest.tolerances.gap))
+        own = runs[PAIR].merge(pairs[[*PAIR, "reference", "allowed", "successes"]], how="left")
+        values = zip(runs["objective"], own["reference"], runs["sense"], strict=True)
+        gaps = pd.Series([gap(*value) for value in values], dtype=float)
+        is_hit = runs["verdict"].isin(VERIFIED) & (gaps <= own["allowed"])
+        is_stationary = (runs["verdict"] == "stationary") & (own["successes"] > 0)
+        return runs.assign(
+            is_hit=is_hit, is_success=is_hit if self.goal == "hit" else is_stationary
+        )
 
     @cached_property
     def all_solvers(self) -> dict[str, SolverRecord]:
@@ -98,6 +117,23 @@ class Study:
         return self.all_pairs[self.all_pairs["solver"].isin(self.solvers)]
 
     @cached_property
+    def verdicts_on_claims(self) -> dict[tuple[str, str], str]:
+        """By problem and solver, what came of its claims of `infeasible` or `unbounded`."""
+        runs = self.results.runs
+        checked = runs[runs["claim_check"] != ""].sort_values("claim_check", kind="stable")
+        # `upheld` sorts last, so it is the one that stays.
+        claims = {(p, s): status for p, s, status in checked[[*PAIR, "status"]].to_numpy()}
+        pairs = self.all_pairs[self.all_pairs["problem_status"] != ""]
+        return {
+            (p, s): f"{claims[p, s]}, "
+            + ("upheld" if detected else "contradicted" if count else "unconfirmed")
+            for p, s, detected, count in pairs[
+                [*PAIR, "detected", "contradicted_claims"]
+            ].to_numpy()
+            if (p, s) in claims
+        }
+
+    @cached_property
     def false_claim_sizes(self) -> dict[str, str]:
         """By label, for each solver that made a false claim."""
         runs = self.results.runs
@@ -108,6 +144,7 @@ class Study:
     def refuted_references(self) -> dict[str, float]:
         """The problems where the referee found a point that beats the reference, with its value."""
         records = {problem.name: problem for problem in self.manifest.problems}
+        tolerance = self.manifest.tolerances.gap
         better: dict[str, float] = {}
         for row in self.pairs[self.pairs["local_optimum"] == "refuted"].to_dict("records"):
             name, reference, sense = row["problem"], row["reference"], row["sense"]
@@ -117,7 +154,8 @@ class Study:
             is_its_point = (
                 row["reference_kind"] == "best_found" and row["best_objective"] == reference
             )
-            beats_it = gap(value, reference, sense) < -self.manifest.tolerances.gap
+            allowed = hit_tolerance(tolerance, reference, row["reference_precision"])
+            beats_it = gap(value, reference, sense) < -allowed
             if (is_its_point or beats_it) and gap(value, better.get(name, value), sense) <= 0:
                 better[name] = value
         return better

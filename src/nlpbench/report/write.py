@@ -24,8 +24,7 @@ def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
     assets = Assets(own)
     formats = ("svg", "pdf") if pdf else ("svg",)
     runs = study.results.runs
-    references = dict(zip(study.all_pairs["problem"], study.all_pairs["reference"], strict=True))
-    shares = optimum_shares(runs, references, study.manifest.tolerances.gap)
+    shares = optimum_shares(runs, study.solves["is_hit"], study.manifest.tolerances.gap)
     lines = details.problem_lines(study)
     if not runs.empty:
         assets.add_table("wide.csv", details.wide_table(study))

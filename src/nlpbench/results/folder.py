@@ -16,7 +16,7 @@ from nlpbench.errors import InputError, unknown_name
 from nlpbench.files.schema import checked
 from nlpbench.results.layout import RUNS_FILE
 from nlpbench.results.manifest import Manifest, read_manifest
-from nlpbench.results.rows import VERDICTS, Run, read_points, read_runs
+from nlpbench.results.rows import VERDICTS, VERIFIED, Run, read_points, read_runs
 from nlpbench.results.tables import comparison_table, runs_table, summary_table
 
 Pair = tuple[str, str]
@@ -55,13 +55,24 @@ class Results:
     def judged(
         self, success: str | None = None, tolerances: Mapping[str, float] | None = None
     ) -> Self:
-        """The same rows by another criterion of success, or with another `gap` tolerance."""
-        changed = tolerances_from(asdict(self.manifest.tolerances) | dict(tolerances or {}))
-        if replace(changed, gap=self.manifest.tolerances.gap) != self.manifest.tolerances:
-            raise InputError("only the gap tolerance can be changed without solving again")
+        """The same rows by another criterion of success, or another `gap` or `stationarity`."""
+        before = self.manifest.tolerances
+        changed = tolerances_from(asdict(before) | dict(tolerances or {}))
+        if changed.feasibility != before.feasibility:
+            raise InputError(
+                "only the gap and stationarity tolerances can be changed without solving again"
+            )
+        rows = self._rows
+        if (most := changed.stationarity) != before.stationarity:
+            rows = [
+                run._replace(verdict="stationary" if run.stationarity <= most else "feasible")
+                if run.verdict in VERIFIED
+                else run
+                for run in rows
+            ]
         criterion = checked(RunSettings, {"success": success or self.manifest.success}, "").success
         update = {"success": criterion, "tolerances": changed}
-        return replace(self, manifest=self.manifest.model_copy(update=update))
+        return replace(self, manifest=self.manifest.model_copy(update=update), _rows=rows)
 
     def best_point(self, problem: str, solver: str) -> dict[str, float] | None:
         """The solver's best verified point by variable name, or None if it found none."""

@@ -12,6 +12,11 @@ def gap(objective: float, reference: float, sense: str) -> float:
     return difference / gap_scale(reference)
 
 
+def hit_tolerance(tolerance: float, reference: float, precision: float) -> float:
+    """The largest gap of a hit, where the true optimum lies within `reference` ± `precision`."""
+    return tolerance + precision / gap_scale(reference)
+
+
 def group_optima(
     objectives: Iterable[float], sense: str, tolerance: float
 ) -> list[tuple[float, int]]:

@@ -11,9 +11,9 @@ import pandas as pd
 
 from nlpbench.core.solver import SUCCESSES
 from nlpbench.files.output import write_csv
-from nlpbench.results.exactness import Rivals, tightest_bound
+from nlpbench.results.exactness import Rivals, cost_of, tightest_bound
 from nlpbench.results.manifest import Manifest, ProblemRecord
-from nlpbench.results.optima import gap, group_optima, starts_for_99
+from nlpbench.results.optima import gap, group_optima, hit_tolerance, starts_for_99
 from nlpbench.results.rows import VERDICTS, VERIFIED, Run
 
 _FAILURES = ("timeout", "crash", "error")
@@ -48,6 +48,44 @@ class _Comparison(NamedTuple):
     bound_only: bool
     false_claim_violation: float
     conflict: str
+    problem_status: str
+    contradicted_claims: int | None
+    global_optimum: str
+    detected: bool | None
+    reference_precision: float
+
+
+class Standing(NamedTuple):
+    """What the solves of all solvers, and the referee's proofs, show of one problem."""
+
+    status: str
+    """`feasible`, `unbounded`, `infeasible` or `unknown`; empty if claims were not checked."""
+    is_bounded: bool
+
+    def contradicts(self, run: Run) -> bool:
+        """Whether the run claims `infeasible` or `unbounded`, and the problem is not."""
+        if run.status == "infeasible":
+            return self.status in ("feasible", "unbounded")
+        return run.status == "unbounded" and self.is_bounded
+
+    def is_detected_by(self, run: Run) -> bool:
+        return bool(self.status) and run.claim_check == "upheld" and not self.contradicts(run)
+
+
+def standing_of(problem: ProblemRecord, runs: Sequence[Run], manifest: Manifest) -> Standing:
+    """A verified point outranks a proof of infeasibility, which the tolerance may let it evade."""
+    if not manifest.checks_claims:
+        return Standing("", False)
+    has_optimum = any(tested.global_optimum for tested in problem.optima.values())
+    is_bounded = problem.proof == "bounded" or has_optimum
+    upheld = any(run.status == "unbounded" and run.claim_check == "upheld" for run in runs)
+    if (problem.proof == "unbounded" or upheld) and not is_bounded:
+        return Standing("unbounded", False)
+    if any(run.verdict in VERIFIED for run in runs):
+        return Standing("feasible", is_bounded)
+    if problem.proof == "infeasible":
+        return Standing("infeasible", True)
+    return Standing("unknown", is_bounded)
 
 
 def runs_table(runs: Sequence[Run]) -> pd.DataFrame:
@@ -65,11 +103,16 @@ def comparison_table(runs: Iterable[Run], manifest: Manifest) -> pd.DataFrame:
         by_solver = grouped[problem.name]
         everything = [run for group in by_solver.values() for run in group]
         rivals = Rivals(everything, manifest.tolerances.gap)
+        standing = standing_of(problem, everything, manifest)
         reference, kind = _reference(problem, everything, analytic, rivals)
+        if standing.status == "unbounded" and kind == "best_found":
+            reference, kind = math.nan, ""
         sense = next((run.sense for run in everything if run.sense), "")
-        conflicts = _conflicts(by_solver, reference, rivals)
+        # A point is ahead of a rounded reference only if it is ahead of all that round to it.
+        best_possible = reference - cost_of(problem.reference_precision, sense)
+        conflicts = _conflicts(by_solver, best_possible, rivals)
         rows += [
-            _compare(group, problem, reference, kind, sense, conflicts[solver], manifest)
+            _compare(group, problem, standing, reference, kind, sense, conflicts[solver], manifest)
             for solver, group in by_solver.items()
         ]
     return _frame(rows, _Comparison)
@@ -77,7 +120,9 @@ def comparison_table(runs: Iterable[Run], manifest: Manifest) -> pd.DataFrame:
 
 def summary_table(runs: pd.DataFrame, comparison: pd.DataFrame) -> pd.DataFrame:
     """A row for each solver. One that gives only bounds neither solves nor misses a problem."""
-    pairs = comparison.assign(solved=comparison["successes"] > 0).groupby("solver", sort=False)
+    solved = comparison["successes"] > 0
+    refuted = solved & (comparison["local_optimum"] == "refuted")
+    pairs = comparison.assign(solved=solved, refuted=refuted).groupby("solver", sort=False)
     solves = runs.assign(
         stationary=runs["verdict"] == "stationary",
         failures=runs["status"].isin(_FAILURES),
@@ -95,6 +140,8 @@ def summary_table(runs: pd.DataFrame, comparison: pd.DataFrame) -> pd.DataFrame:
         "total_seconds": solves["seconds"].sum(),
         "bound_only": pairs["bound_only"].any(),
         "false_claim_violation": pairs["false_claim_violation"].max(),
+        **{name: pairs[name].sum(min_count=1) for name in ("contradicted_claims", "detected")},
+        "refuted": pairs["refuted"].sum(),
     }
     table = pd.DataFrame(columns)
     if table["bound_only"].any():
@@ -166,6 +213,7 @@ def _conflicts(
 def _compare(
     runs: list[Run],
     problem: ProblemRecord,
+    standing: Standing,
     reference: float,
     reference_kind: str,
     sense: str,
@@ -175,9 +223,14 @@ def _compare(
     tolerance, size = manifest.tolerances.gap, problem.size
     best = best_run(runs)
     gaps = [gap(run.objective, reference, sense) for run in runs if run.verdict in VERIFIED]
-    hits = sum(value <= tolerance for value in gaps)
+    allowed = hit_tolerance(tolerance, reference, problem.reference_precision)
+    hits = 0 if standing.status == "unbounded" else sum(value <= allowed for value in gaps)
     optima = [run.objective for run in runs if run.verdict == "stationary"]
     tested = problem.optima.get(runs[0].solver)
+    if not (tested and best and tested.start == best.start):
+        tested = None
+    is_refuted = tested is not None and tested.verdict == "refuted"
+    successes = {"hit": hits, "stationary": len(optima), "local": 0 if is_refuted else len(optima)}
     bounding = tightest_bound(runs)
     bound_only = any(item.bound_only for item in manifest.solvers if item.label == runs[0].solver)
     return _Comparison(
@@ -198,17 +251,22 @@ def _compare(
         status=Counter(run.status for run in runs).most_common(1)[0][0],
         best_verdict=min((run.verdict for run in runs), key=VERDICTS.index),
         best_start=best.start if best else None,
-        beats_reference=min(gaps, default=0.0) < -tolerance,
+        beats_reference=min(gaps, default=0.0) < -allowed,
         bound=bounding.bound if bounding else math.nan,
         median_iterations=_median(run.iterations for run in runs),
         variables=size.variables if size else None,
         constraints=size.constraints if size else None,
         kind=size.kind if size else "",
-        local_optimum=tested.verdict if tested and best and tested.start == best.start else "",
-        successes=len(optima) if manifest.success == "stationary" else hits,
+        local_optimum=tested.verdict if tested else "",
+        successes=successes[manifest.success],
         bound_only=bound_only,
         false_claim_violation=false_claim_violation(runs),
         conflict=conflict,
+        problem_status=standing.status,
+        contradicted_claims=sum(map(standing.contradicts, runs)) if standing.status else None,
+        global_optimum=tested.global_optimum if tested else "",
+        detected=any(map(standing.is_detected_by, runs)) if standing.status else None,
+        reference_precision=problem.reference_precision if reference_kind else math.nan,
     )
 
 
@@ -219,8 +277,6 @@ def _median(values: Iterable[float | None]) -> float:
 
 def _frame(rows: Sequence[tuple[Any, ...]], row_type: type[Any]) -> pd.DataFrame:
     """A table whose column types do not depend on what happens to be in it."""
-    types = {
-        name: "Int64" if kind == int | None else kind
-        for name, kind in row_type.__annotations__.items()
-    }
+    nullable: dict[Any, Any] = {int | None: "Int64", bool | None: "boolean"}
+    types = {name: nullable.get(kind, kind) for name, kind in row_type.__annotations__.items()}
     return pd.DataFrame(rows, columns=list(types)).astype(types)

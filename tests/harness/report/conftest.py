@@ -5,6 +5,8 @@ from html import unescape
 
 import pytest
 
+import nlpbench
+from nlpbench.cli.closing_table import print_closing
 from nlpbench.report.hook_figure import draw_with_hook
 from nlpbench.report.model_figures import Hooks
 from nlpbench.report.study import study_of
@@ -134,3 +136,19 @@ def write_with_hooks():
         write_study(study_of(results), results.folder, drawing, pdf=False)
 
     return write
+
+
+@pytest.fixture
+def closing(capsys):
+    """The closing table, on one line."""
+
+    def printed(results):
+        print_closing(results)
+        return " ".join(capsys.readouterr().out.split())
+
+    return printed
+
+
+@pytest.fixture
+def page(words_of):
+    return lambda results, **options: words_of(nlpbench.write_report(results, **options))

@@ -13,7 +13,7 @@ from nlpbench.report.study import study_of
 from nlpbench.results.manifest import OptimumRecord, SourceRecord
 
 UNKNOWN = {"reference": None}
-PROVER = {"bound_only": True}
+PROVER = {"bound_only": True, "source": SourceRecord(kind="installed", name="dual-bound")}
 
 
 def installed(name):
@@ -22,20 +22,6 @@ def installed(name):
 
 def refuted(solver, better):
     return {"optima": {solver: OptimumRecord(start=0, verdict="refuted", better_objective=better)}}
-
-
-@pytest.fixture
-def closing(capsys):
-    def printed(results):
-        print_closing(results)
-        return " ".join(capsys.readouterr().out.split())
-
-    return printed
-
-
-@pytest.fixture
-def page(words_of):
-    return lambda results, **options: words_of(nlpbench.write_report(results, **options))
 
 
 def test_every_kind_of_false_claim_has_its_size(make_results, closing, page):

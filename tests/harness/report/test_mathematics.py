@@ -167,7 +167,9 @@ def test_optima_are_pooled_over_solvers_and_ranked_in_the_problems_sense():
         ]
     )
 
-    shares = optimum_shares(runs, {"z": 2.0, "y": -1.0}, tolerance=1e-5)
+    shares = optimum_shares(
+        runs, (runs["solver"] == "c") & (runs["verdict"] == "feasible"), tolerance=1e-5
+    )
 
     assert shares[["problem", "rank", "objective", "solver", "share"]].to_numpy().tolist() == [
         ["z", 1, 2.0, "a", 0.25],

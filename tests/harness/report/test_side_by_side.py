@@ -170,7 +170,7 @@ def test_bad_usage(make_results, tmp_path):
         ([first, second], {"out": second.folder}, "holds the results of a run"),
         ([first, second], {"out": first.folder / "run.json"}, "is a file"),
         ([first, second], {"pdf": True}, "needs --out"),
-        ([first, second], {"success": "best"}, "'hit' or 'stationary'"),
+        ([first, second], {"success": "best"}, "'stationary' or 'local'"),
         ([first, second], {"tolerances": {"feasibility": 0.1}}, "only the gap"),
     ]
 
