@@ -29,6 +29,9 @@ def check(
     time_slack: Annotated[
         float | None, Option(metavar="SECONDS", help="Time allowed on top of that (0.02).")
     ] = None,
+    same_problems: Annotated[
+        bool, Option("--same-problems", help="Also fail if a problem changed.")
+    ] = False,
 ) -> None:
     """Compare a results folder with a baseline. Exits 1 if answers got worse."""
     import nlpbench
@@ -39,6 +42,7 @@ def check(
         "iterations_factor": iterations_factor,
         "time_factor": time_factor,
         "time_slack": time_slack,
+        "same_problems": same_problems or None,
     }
     outcome = nlpbench.check(
         folder,

@@ -10,6 +10,7 @@ from rich.text import Text
 from nlpbench.cli.terminal import console, print_table
 from nlpbench.errors import some_of
 from nlpbench.report.answer import on_relaxation, on_routes
+from nlpbench.report.certainty import on_disturbance, on_level
 from nlpbench.report.costs import charged_seconds
 from nlpbench.report.optimality import conflicts, guarantees, other_claims, refutations, statuses
 from nlpbench.report.study import Study, study_of
@@ -32,9 +33,12 @@ def print_closing(results: Results) -> None:
     say()
     _print_solvers(study)
     say()
+    most_solved = (study.grid("successes") > 0).sum().sort_values(ascending=False, kind="stable")
     lines = [
         f"To solve is to reach {study.criterion} (--success {study.manifest.success}).",
+        on_level(study, list(most_solved.index)),
         on_relaxation(study),
+        on_disturbance(study),
         on_routes(study),
         *statuses(study),
         *other_claims(study),

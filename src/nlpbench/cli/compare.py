@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nlpbench.cli.report import Pdf, Success, Tolerance
+from nlpbench.cli.report import Pdf, Solver, Success, Tolerance, Where
 
 if TYPE_CHECKING:
     from nlpbench.report.study import Study
@@ -18,7 +18,7 @@ _MOST_PROBLEMS_SHOWN = 40
 def compare(
     folders: Annotated[
         list[Path],
-        typer.Argument(metavar="DIR DIR...", help="Results folders, the earliest first."),
+        typer.Argument(metavar="DIR...", help="Results folders, the earliest first."),
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write comparison.csv and a report here.")
@@ -26,6 +26,14 @@ def compare(
     pdf: Pdf = False,
     success: Success = None,
     tolerance: Tolerance = None,
+    by: Annotated[
+        str | None,
+        typer.Option(
+            metavar="PARAMETER", help="Compare the values of this parameter of the model."
+        ),
+    ] = None,
+    where: Where = None,
+    solver: Solver = None,
 ) -> None:
     """Set results folders side by side, such as those of two versions of one solver."""
     from nlpbench.cli.terminal import console, print_table
@@ -36,18 +44,50 @@ def compare(
     from nlpbench.suites.solver_spec import parse_assignments
 
     tolerances = parse_assignments(tolerance or (), "--tolerance")
-    study = side_by_side(folders, out, pdf, success, tolerances).study
-    lines = notices(study)
+    study = side_by_side(
+        folders, out, pdf, success, tolerances, by, where or (), solver or ()
+    ).study
+    _print_changes(study)
+    if remarks := notices(study):
+        console().print("\n".join([*remarks, ""]), soft_wrap=True)
+    lines = []
     if study.problem_count:
-        _print_differences(study)
+        if not study.rivals:
+            _print_differences(study)
         ranking = ranking_table(study)
         summary = summary_of(study, ranking)
         print_table(summary.headers, summary.rows, range(1, len(summary.headers)))
         answer = [*(item.text for item in findings(study, ranking)), on_bounds(study)]
-        lines = ["", summary.note, "", *filter(None, answer), *lines]
+        lines = ["", summary.note, "", *filter(None, answer)]
     if out is not None:
         lines.append(f"Report: {out / REPORT_FILE}")
     console().print("\n".join(lines), soft_wrap=True)
+
+
+def _print_changes(study: Study) -> None:
+    from nlpbench.cli.terminal import console, print_table
+    from nlpbench.report.changes import changes_of, on_changes
+
+    changes = changes_of(study)
+    for text in on_changes(study, changes):
+        console().print(f"{text}\n", soft_wrap=True)
+    if not changes:
+        return
+    rows = [
+        [
+            item.problem,
+            item.after,
+            item.change,
+            f"{item.what} {item.old} -> {item.new}",
+            item.message,
+        ]
+        for item in changes[:_MOST_PROBLEMS_SHOWN]
+    ]
+    print_table(["Problem", "Solver", "Change", "What", "At a lost start"], rows)
+    more = len(changes) - len(rows)
+    print(
+        f"... and {more:,} more. With --out, report/changes.csv lists them all.\n" if more else ""
+    )
 
 
 def _print_differences(study: Study) -> None:

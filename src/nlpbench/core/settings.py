@@ -25,6 +25,8 @@ class GateTolerances(Schema):
     """How many times the baseline's seconds are allowed. None leaves them unchecked."""
     time_slack: Annotated[Finite, Field(ge=0)] = 0.02
     """Seconds that are allowed on top of that, since a short solve is mostly noise."""
+    same_problems: bool = False
+    """Whether it fails that a problem differs from the one that the baseline was made with."""
 
 
 class GateRules(GateTolerances):

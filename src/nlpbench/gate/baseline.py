@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
@@ -172,6 +173,8 @@ def _contradiction(row: Row) -> str | None:
         return "detected and contradicted_claims should be at most starts"
     if bool(row.detected) != (row.first_detected is not None and row.first_detected < row.starts):
         return "first_detected does not fit detected"
+    if not re.fullmatch(r"(\w+=\d+(\.\d+)?(e[-+]\d+)?(; |$))*", row.identity):
+        return "identity should be names with numbers, such as n=4; m=2"
     if row.bound is not None and not row.sense:
         return "a bound needs a sense"
     has_point = row.best_verdict in VERIFIED

@@ -4,6 +4,7 @@ import os
 import shlex
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,7 +14,7 @@ from nlpbench.files.schema import checked
 from nlpbench.gate.baseline import Baseline, Key, Row, key_of, read_baseline
 from nlpbench.gate.chance import holm_threshold
 from nlpbench.gate.compare import findings, wrong_bound
-from nlpbench.gate.findings import Check, CheckedRow, Finding
+from nlpbench.gate.findings import Check, CheckedRow, Finding, causes
 from nlpbench.gate.junit import as_junit
 from nlpbench.gate.markdown import as_markdown
 from nlpbench.gate.measure import Measured, differences, false_claims_in_short, measure
@@ -54,7 +55,7 @@ def check(
     now = _by_key(measure(results, gate))
     old = _spelt_as_in_run(old, now)
     if not update:
-        _require_effort(path, old, now)
+        _require_records(path, old, now)
     rows = dict(_checked_rows(results, old, now, gate.significance))
     fault = _fault(results)
 
@@ -98,13 +99,17 @@ def _spelt_as_in_run(old: Baseline, now: Mapping[Key, Measured]) -> Baseline:
     return {new if counts[new] == 1 else key: old[key] for key, new in respelt.items()}
 
 
-def _require_effort(path: Path, old: Baseline, now: Mapping[Key, Measured]) -> None:
+def _require_records(path: Path, old: Baseline, now: Mapping[Key, Measured]) -> None:
     """A gate that was asked for must not pass for want of something to compare with."""
     has_iterations = any(row.iterations is not None for row in old.values())
     for key, row in old.items():
-        if key not in now or row.best_verdict == "none":
+        if key not in now:
             continue
         new, name = now[key].row, f"{row.problem}, {row.solver}"
+        if now[key].tolerances.same_problems and new.identity and not row.identity:
+            raise InputError(f"{path} has no identity for {name}; update it with same_problems set")
+        if row.best_verdict == "none":
+            continue
         if new.seconds is not None and row.seconds is None:
             raise InputError(
                 f"{path} has no seconds for {name}; update it with the gate on time switched on"
@@ -154,9 +159,12 @@ def _checked_rows(
         else:
             new = Finding("new", "row", "none", _in_short(row, now[key].runs))
             found, changes = (new, *wrong_bound(now[key])), ()
-        starts = [finding.start for finding in found if finding.start is not None]
-        command = _command(results, row, starts[0]) if starts else None
-        yield key, CheckedRow(row.problem, row.solver, found, changes, command)
+        outcome = CheckedRow(row.problem, row.solver, found, changes)
+        starts = [item.start for item in causes(outcome, "regression") if item.start is not None]
+        if starts and (solve := _arguments(results, row, starts[0])):
+            commands = f"nlpbench replay {solve}", f"nlpbench explain {solve}"
+            outcome = replace(outcome, command=commands[0], explain=commands[1])
+        yield key, outcome
 
 
 def _in_short(row: Row, runs: Sequence[Run] = ()) -> str:
@@ -185,8 +193,8 @@ def _changes(pair: Pair) -> tuple[str, ...]:
     )
 
 
-def _command(results: Results, row: Row, start: int) -> str | None:
-    """None for a model or a solver that was a Python object, which no command can bring back."""
+def _arguments(results: Results, row: Row, start: int) -> str | None:
+    """Those that name a solve. None for a Python object, which no command can bring back."""
     problem = next(item for item in results.manifest.problems if item.name == row.problem)
     solver = next(item for item in results.manifest.solvers if item.label == row.solver)
     if "object" in (problem.source.kind, solver.source.kind):
@@ -194,7 +202,7 @@ def _command(results: Results, row: Row, start: int) -> str | None:
     folder = str(results.folder)
     place = shlex.quote(f"./{folder}" if folder.startswith("-") else folder)
     names = f"--problem={shlex.quote(row.problem)} --solver={shlex.quote(row.solver)}"
-    return f"nlpbench replay {place} {names} --start {start}"
+    return f"{place} {names} --start {start}"
 
 
 def _write_report(path: Path, text: str) -> None:

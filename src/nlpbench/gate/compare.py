@@ -1,6 +1,7 @@
 """The findings for one row of a run, against its row of the baseline."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from nlpbench.gate.findings import Finding
 from nlpbench.gate.measure import Measured
@@ -17,6 +18,21 @@ def findings(pair: Pair, threshold: float) -> Iterator[Finding]:
     if pair.sense_changed:
         yield Finding("regression", "sense", pair.old.sense, pair.new.sense, start=0)
         return
+    if pair.edits:
+        is_fixed = pair.measured.tolerances.same_problems
+        what = ", ".join(pair.edits) + "; same_problems is set" * is_fixed
+        yield Finding("regression" if is_fixed else "changed", "problem", "", "changed", what)
+    for finding in _differences(pair, threshold):
+        if finding.kind == "improvement" and pair.edits:
+            yield replace(finding, kind="changed", tolerance="not comparable")
+        elif finding.kind == "regression" and finding.start is not None:
+            shown = pair.measured.runs[finding.start]
+            yield replace(finding, message=shown.message or shown.status)
+        else:
+            yield finding
+
+
+def _differences(pair: Pair, threshold: float) -> Iterator[Finding]:
     yield from _objective(pair)
     yield from _solved(pair)
     yield from _verdict(pair)

@@ -7,14 +7,20 @@ from typing import Literal
 
 from nlpbench.files.output import printable
 
-Kind = Literal["regression", "improvement", "new", "note"]
+Kind = Literal["regression", "improvement", "new", "note", "changed"]
 HEADINGS: dict[Kind, str] = {
     "new": "New rows",
     "note": "Differences that do not fail",
     "improvement": "Improvements",
+    "changed": "Changed problems",
     "regression": "Regressions",
 }
 """Regressions come last, where the end of a log shows them."""
+_OF_ANSWERS = (
+    *("solved", "best objective", "detected", "verdict"),
+    *("hits", "verified points", "stationary points"),
+)
+"""The findings that one cause tends to bring about together, the most telling first."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,8 @@ class Finding:
     """What was allowed, or why the difference does not count."""
     start: int | None = None
     """A solve that shows it."""
+    message: str = ""
+    """The solver's own words for that solve."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +50,8 @@ class CheckedRow:
     """The versions and settings that differ from those that the baseline's row was made with."""
     command: str | None = None
     """Repeats a solve that shows the first regression, with the solver's log."""
+    explain: str | None = None
+    """The command that explains that solve."""
 
     @property
     def passed(self) -> bool:
@@ -85,17 +95,35 @@ def remarks(check: Check) -> str:
 
 
 def row_text(row: CheckedRow, kind: Kind = "regression") -> str:
-    lines = [f"  {sentence(finding)}" for finding in of_kind(row, kind)]
+    lines = [f"  {sentence(finding)}" for finding in causes(row, kind)]
     if kind == "regression" and row.changes:
         lines.append(f"  changed: {', '.join(row.changes)}")
     if kind == "regression" and row.command:
+        lines.append(f"  explain: {row.explain}")
         lines.append(f"  repeat:  {row.command}")
     return "\n".join(map(printable, [f"{row.problem}, {row.solver}", *lines]))
 
 
 def sentence(finding: Finding) -> str:
     tolerance = f" ({finding.tolerance})" if finding.tolerance else ""
-    return f"{finding.what}: {finding.old} -> {finding.new}{tolerance}"
+    values = " -> ".join(filter(None, (finding.old, finding.new)))
+    quote = f'; the solver says "{finding.message}"' if finding.message else ""
+    return f"{finding.what}: {values}{tolerance}{quote}"
+
+
+def causes(row: CheckedRow, kind: Kind) -> list[Finding]:
+    """The findings of a kind, without those that only follow from another.
+
+    A solver that stops too early loses its objective, its verdict and its hits all at once. Of such
+    findings with the same message, the most telling stands for the rest.
+    """
+    found = of_kind(row, kind)
+    firsts: dict[str, Finding] = {}
+    for what in _OF_ANSWERS:
+        for finding in found:
+            if finding.what == what:
+                firsts.setdefault(finding.message, finding)
+    return [item for item in found if item.what not in _OF_ANSWERS or item in firsts.values()]
 
 
 def of_kind(row: CheckedRow, kind: Kind) -> list[Finding]:
@@ -108,7 +136,9 @@ def tally(check: Check) -> str:
         for kind in ("regression", "improvement", "new")
     )
     rows = "1 row" if len(check.rows) == 1 else f"{len(check.rows)} rows"
-    return f"{rows}, {worse} worse, {better} better, {new} new"
+    changed = sum(any(item.what == "problem" for item in row.findings) for row in check.rows)
+    edits = f", {changed} with a changed problem" if changed else ""
+    return f"{rows}, {worse} worse, {better} better, {new} new{edits}"
 
 
 def conclusion(check: Check) -> str:

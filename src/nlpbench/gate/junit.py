@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from nlpbench.files.output import printable
-from nlpbench.gate.findings import Check, CheckedRow, of_kind, row_text, sentence
+from nlpbench.gate.findings import Check, CheckedRow, causes, of_kind, row_text, sentence
 
 
 def as_junit(check: Check) -> str:
@@ -28,7 +28,7 @@ def as_junit(check: Check) -> str:
 def _describe(case: Element, row: CheckedRow, accepted: bool) -> None:
     failed = [] if accepted else of_kind(row, "regression")
     if failed:
-        message = printable("; ".join(map(sentence, failed)))
+        message = printable("; ".join(map(sentence, causes(row, "regression"))))
         SubElement(case, "failure", message=message).text = row_text(row)
     if others := [finding for finding in row.findings if finding not in failed]:
         lines = (printable(f"{finding.kind}: {sentence(finding)}") for finding in others)

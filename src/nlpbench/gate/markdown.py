@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from nlpbench.files.output import printable
-from nlpbench.gate.findings import HEADINGS, Check, CheckedRow, Kind, conclusion, of_kind
+from nlpbench.gate.findings import HEADINGS, Check, CheckedRow, Kind, causes, conclusion, of_kind
 
 # Keeps the page to a size that can be posted as a comment.
 _MOST_ROWS = 25
@@ -28,13 +28,16 @@ def as_markdown(check: Check) -> str:
 
 
 def _table(rows: Sequence[CheckedRow], kind: Kind) -> Iterator[str]:
-    yield _line(_COLUMNS)
-    yield _line(["---"] * len(_COLUMNS))
+    columns = (*_COLUMNS, "The solver says") if kind == "regression" else _COLUMNS
+    yield _line(columns)
+    yield _line(["---"] * len(columns))
     for row in rows:
         names = [_code(name).replace("|", r"\|") for name in (row.problem, row.solver)]
-        for finding in of_kind(row, kind):
+        for finding in causes(row, kind):
             cells = finding.what, finding.old, finding.new, finding.tolerance
-            yield _line([*names, *map(_text, cells)])  # they may name a solver or a constraint
+            quote = _code(finding.message).replace("|", r"\|") if finding.message else ""
+            # The cells may name a solver or a constraint.
+            yield _line([*names, *map(_text, cells), quote][: len(columns)])
 
 
 def _changes(rows: Sequence[CheckedRow]) -> Iterator[str]:
@@ -44,10 +47,10 @@ def _changes(rows: Sequence[CheckedRow]) -> Iterator[str]:
 
 
 def _commands(rows: Sequence[CheckedRow]) -> Iterator[str]:
-    commands = [printable(row.command) for row in rows if row.command]
+    commands = [printable(line) for row in rows for line in (row.explain, row.command) if line]
     if commands:
         yield from (
-            "To repeat a solve with the solver's log:",
+            "To explain a solve, or to repeat it with the solver's log:",
             "",
             "```shell",
             *commands,

@@ -16,6 +16,7 @@ from nlpbench.errors import InputError
 from nlpbench.gate.baseline import Row
 from nlpbench.results.exactness import Rivals, tightest_bound
 from nlpbench.results.folder import Results
+from nlpbench.results.identity import recorded_identity
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
 from nlpbench.results.optima import gap
 from nlpbench.results.rows import VERDICTS, VERIFIED, Run
@@ -93,7 +94,7 @@ def false_claims_in_short(row: Row, runs: Sequence[Run] = ()) -> str:
 
 
 def entries(cell: str) -> dict[str, str]:
-    """The names and values in a cell of `settings`, `versions` or `variables`."""
+    """The names and values in a cell of `settings`, `versions`, `variables` or `identity`."""
     return dict(item.partition("=")[::2] for item in cell.split(_SEPARATOR) if item)
 
 
@@ -157,7 +158,7 @@ def _row(
         first_detected=detecting[0] if detecting else None,
         contradicted_claims=sum(map(standing.contradicts, runs)) if standing.status else None,
         reference_precision=problem.reference_precision or None,
-        identity="",
+        identity=_cell(recorded_identity(problem)) if problem.identity else "",
     )
 
 

@@ -9,6 +9,7 @@ from nlpbench.gate.baseline import Row
 from nlpbench.gate.findings import Finding
 from nlpbench.gate.measure import Measured, entries, is_verified, reaching, rounded
 from nlpbench.results.exactness import Answer, answer_of, beats, cost_of
+from nlpbench.results.identity import changed_parts
 from nlpbench.results.optima import gap, hit_tolerance
 from nlpbench.results.rows import Run
 
@@ -32,6 +33,15 @@ class Pair:
     @property
     def sense_changed(self) -> bool:
         return {self.old.sense, self.new.sense} == {"min", "max"}
+
+    @cached_property
+    def edits(self) -> list[str]:
+        """The parts of the problem that changed, as far as both rows record them."""
+        old, new = (
+            {name: float(value) for name, value in entries(row.identity).items()}
+            for row in (self.old, self.new)
+        )
+        return changed_parts(old, new)
 
     @property
     def gap(self) -> float | None:

@@ -49,7 +49,7 @@ def update_baseline(
     kept = {
         key: old[key]
         for key, measured in now.items()
-        if key in old and not checked[key].findings and _equivalent(old[key], measured.row)
+        if key in old and not checked[key].findings and _equivalent(old[key], measured)
     }
     if len(kept) == len(old) == len(now):
         return False
@@ -77,8 +77,11 @@ def warn_of_idle_rows(rows: Iterable[Row]) -> None:
         warnings.warn(note, InputWarning, stacklevel=1)
 
 
-def _equivalent(old: Row, new: Row) -> bool:
+def _equivalent(old: Row, measured: Measured) -> bool:
     """For rows without findings, whose objectives and times are thus within their tolerances."""
+    new = measured.row
+    if measured.tolerances.same_problems and new.identity and not old.identity:
+        return False
     if any(getattr(old, name) != getattr(new, name) for name in _EXACT):
         return False
     if old.variables and new.variables and old.variables != new.variables:

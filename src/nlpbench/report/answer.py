@@ -1,11 +1,17 @@
 """The answer, in sentences, and what qualifies it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from statistics import geometric_mean
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from nlpbench.report.certainty import (
+    on_disturbance,
+    on_level,
+    on_portfolio,
+    on_ratio,
+    on_tolerances,
+)
 from nlpbench.report.optimality import conflicts, guarantees, other_claims, refutations, statuses
 from nlpbench.report.ranking import is_faster
 from nlpbench.report.study import Study
@@ -22,18 +28,19 @@ class Finding(NamedTuple):
 
 
 def findings(study: Study, ranking: pd.DataFrame) -> list[Finding]:
-    rows = ranking.to_dict("records")
+    rows, ranked = ranking.to_dict("records"), list(ranking["solver"])
     texts = [
         (
             "Solved",
             _solved(rows)
             + ("" if study.goal == "hit" else f" To solve is to reach {study.criterion}."),
         ),
+        ("How sure", f"{on_level(study, ranked)} {on_tolerances(study, ranked)}".strip()),
+        ("Together", on_portfolio(study, ranked)),
         ("No optimum", " ".join(statuses(study))),
         ("Refuted", " ".join(refutations(study))),
         ("Optimality", " ".join(guarantees(study))),
         ("Conflicts", " ".join(conflicts(study))),
-        *(("Change", _change(study, *labels)) for labels in study.rivals),
         ("Accuracy", _accuracy(study, rows)),
         ("Speed", _speed(study, rows)),
         ("Claims", " ".join([_claims(rows), *other_claims(study)])),
@@ -110,6 +117,12 @@ def _fastest(study: Study, rows: Sequence[_Row], among: str) -> str:
         text = f"{among}{first['solver']} is the fastest, with {mean}; next is {second}."
     else:
         text = f"{first['solver']} has {mean}; next is {second}. That is too close to call."
+    duel = study.duels[others[0]["solver"], first["solver"]]
+    if duel["both_solved"] > 1:
+        text += (
+            f" On the {duel['both_solved']:,} problems that both solved, {duel['solver']} takes "
+            f"{on_ratio(duel, 'time', 'as long')}."
+        )
     if count := first["false_claims"]:
         size = first["false_claim_size"]
         text += f" But {first['solver']} made {counted(count, 'false claim')} ({size})."
@@ -148,24 +161,6 @@ def _claims(rows: Sequence[_Row]) -> str:
         f"{row['false_claims']:,} by {row['solver']} ({row['false_claim_size']})" for row in wrong
     ]
     return f"The referee found {total} of success: {listed(each)}."
-
-
-def _change(study: Study, earlier: str, later: str) -> str:
-    if earlier not in study.solvers or later not in study.solvers:
-        return ""
-    seconds, solved = study.grid("seconds_to_hit"), study.grid("successes") > 0
-    before, after = solved[earlier], solved[later]
-    changes = [
-        f"{verb} {listed(list(seconds.index[where]))}"
-        for verb, where in (("gains", after & ~before), ("loses", before & ~after))
-        if where.any()
-    ]
-    text = f"Against {earlier}, {later} {', and '.join(changes) or 'gains and loses no problem'}."
-    comparable = earlier in study.routes and study.routes[earlier] == study.routes.get(later)
-    if (both := seconds[before & after]).empty or not comparable:
-        return text
-    ratio = geometric_mean(both[later] / both[earlier])
-    return f"{text} On the {len(both):,} that both solved, it takes {ratio:,.2f} times as long."
 
 
 def cautions(study: Study) -> Iterator[str]:
@@ -219,15 +214,16 @@ def on_relaxation(study: Study) -> str:
     )
 
 
-def qualifications(study: Study) -> list[str]:
+def qualifications(study: Study, ranking: pd.DataFrame) -> list[str]:
     """What a table of the solvers must not be printed without."""
-    remarks = [*notices(study), *refutations(study), on_routes(study), on_bounds(study)]
+    level = on_level(study, list(ranking["solver"]))
+    remarks = [*notices(study), level, *refutations(study), on_routes(study), on_bounds(study)]
     return list(filter(None, remarks))
 
 
 def notices(study: Study) -> list[str]:
     """What stands above the answer."""
-    remarks = list(filter(None, [*study.notices, on_relaxation(study)]))
+    remarks = list(filter(None, [*study.notices, on_relaxation(study), on_disturbance(study)]))
     if study.pairs.empty:
         return [*remarks, on_bounds(study) or "There are no results to show."]
     planned = study.manifest

@@ -56,9 +56,11 @@ class Assets:
             self.names |= {name: self._available(name) for name in names if self.earlier(name)}
         return svg
 
-    def remove_stale(self) -> None:
+    def remove_stale(self, spare: str | None = None) -> None:
+        """Remove what only an earlier report wrote, unless its name begins with `spare`."""
         current = set(map(_in_folder, self.names.values()))
-        self._own.remove(name for name in self._own.in_report() if name not in current)
+        stale = [name for name in self._own.in_report() if name not in current]
+        self._own.remove(n for n in stale if not (spare and n.startswith(_in_folder(spare))))
 
     def _add(self, name: str, content: bytes) -> None:
         self.names[name] = given = self._available(name)

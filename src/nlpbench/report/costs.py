@@ -10,12 +10,12 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from nlpbench.report.statistics import CONFIDENCE, t_quantile
 from nlpbench.results.optima import group_optima, hit_tolerance
 
 PAIR = ["problem", "solver"]
 LEAST_SECONDS = 1e-6
 LEAST_COUNT = 1.0
-CONFIDENCE = 0.95
 
 _Z = NormalDist().inv_cdf(0.5 + CONFIDENCE / 2)
 
@@ -30,22 +30,39 @@ def measured_pairs(runs: pd.DataFrame, comparison: pd.DataFrame, time_limit: flo
 
     A cost is what all starts took together, divided by the successes, so that every miss is paid
     for. A start without a time is charged the time limit, and one without a count the most of its
-    fellows. A cost is NaN where there are successes but no count at all.
+    fellows. A cost is NaN where there are successes but no count at all. Where CPU time was not
+    recorded, the time stands in for it.
+
+    Each time has a `_margin`: how far its logarithm may be off, given the spread of the starts.
     """
+    seconds = charged_seconds(runs, time_limit).fillna(time_limit)
     costs = runs[PAIR].assign(
-        seconds=charged_seconds(runs, time_limit).fillna(time_limit),
+        seconds=seconds,
+        cpu_seconds=runs["cpu_seconds"].fillna(seconds),
         iterations=runs["iterations"].astype(float),
         evaluations=runs["objective_evaluations"].astype(float),
     )
     groups = costs.groupby(PAIR, sort=False)
     most = groups.max()
     totals = groups.sum() + most * groups.count().rsub(groups.size(), axis=0)
-    totals = totals.reindex(pd.MultiIndex.from_frame(comparison[PAIR])).set_axis(comparison.index)
-    successes = comparison["successes"]
+    order = pd.MultiIndex.from_frame(comparison[PAIR])
+    totals = totals.reindex(order).set_axis(comparison.index)
+    successes, starts = comparison["successes"], comparison["starts"]
+    # The squared relative errors of a mean time and of a rate of success add up in their quotient.
+    variations = (groups.std() / groups.mean()).reindex(order).set_axis(comparison.index).fillna(0)
+    of_rate = 1 / successes.clip(lower=1) - 1 / starts
+    margins = {
+        f"{clock}_margin": (
+            t_quantile(starts) * (variations[clock] ** 2 / starts + of_rate) ** 0.5
+        ).fillna(0)
+        for clock in ("seconds", "cpu_seconds")
+    }
     is_record = comparison["beats_reference"] & (comparison["conflict"] == "")
     error = (comparison["gap"].abs() - hit_tolerances(comparison, 0.0)).clip(lower=0)
     return comparison.assign(
         seconds_to_hit=_per_success(totals["seconds"], successes, LEAST_SECONDS),
+        cpu_seconds_to_hit=_per_success(totals["cpu_seconds"], successes, LEAST_SECONDS),
+        **margins,
         iterations_to_hit=_per_success(totals["iterations"], successes, LEAST_COUNT),
         evaluations_to_hit=_per_success(totals["evaluations"], successes, LEAST_COUNT),
         error=error.mask(is_record & error.notna(), 0.0).fillna(math.inf),

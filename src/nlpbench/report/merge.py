@@ -1,16 +1,19 @@
 """Several results folders as one study, judged against the same references."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from nlpbench.errors import InputError
+from nlpbench.report.by_parameter import split_by
+from nlpbench.report.selection import Texts, parse_choices, selected
 from nlpbench.report.study import Study, progress_of
 from nlpbench.report.words import listed
 from nlpbench.results.folder import Results
-from nlpbench.results.manifest import Manifest, ProblemRecord
+from nlpbench.results.identity import changed_parts, recorded_identity
+from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
 from nlpbench.results.optima import gap
 from nlpbench.results.rows import one_line
 
@@ -21,6 +24,8 @@ _CONDITIONS: dict[str, Callable[[Manifest], object]] = {
     "machine": lambda run: run.machine,
 }
 
+_Key = tuple[str, str]
+"""The short name of a folder, and a solver's label there."""
 _Versions = Mapping[str, Mapping[str, ProblemRecord]]
 """The records of each problem's name, by folder."""
 
@@ -32,9 +37,16 @@ class Merger:
     """For each label in the study, the short name of its folder and its label there."""
 
 
-def merge(folders: Sequence[Results]) -> Merger:
-    """The first folder's criterion of success and gap tolerance hold for all."""
-    sides = dict(zip(_short_names([side.folder for side in folders]), folders, strict=True))
+def merge(
+    folders: Sequence[Results], by: str | None = None, where: Texts = (), specs: Texts = ()
+) -> Merger:
+    """The first folder's criterion of success and gap tolerance hold for all.
+
+    With `by`, the sides are the values of that parameter. `where` and `specs` choose among the
+    problems and the solvers.
+    """
+    whole = dict(zip(_short_names([side.folder for side in folders]), folders, strict=True))
+    sides, lacking = split_by(by, whole) if by else (whole, [])
     labels = _labels(sides)
     versions: dict[str, dict[str, ProblemRecord]] = defaultdict(dict)
     for tag, side in sides.items():
@@ -60,14 +72,39 @@ def merge(folders: Sequence[Results]) -> Merger:
     ]
     merged = Results(Path(), manifest, rows)
     notices = [
-        *_on_conditions(sides),
-        *_on_problems(versions, unlike),
-        *_on_references(sides, names, merged),
+        *_on_conditions(whole),
+        *_on_problems(versions, unlike, by),
+        *_on_references(sides, names, merged, by),
     ]
-    origins = {tag: side.manifest for tag, side in sides.items()}
-    planned = {label: origins[key[0]].starts_of(solvers[key]) for key, label in labels.items()}
-    study = Study(merged, origins, planned, notices, _rivals(labels))
-    return Merger(study, {label: key for key, label in labels.items()})
+    if lacking:
+        notices.append(f"Left out, because they have no parameter {by}: {listed(lacking)}.")
+    origins = {tag: side.manifest for tag, side in whole.items()}
+    planned = {
+        label: sides[key[0]].manifest.starts_of(solvers[key]) for key, label in labels.items()
+    }
+
+    # A choice names one column, as in `ipopt (before)`, or a label in every folder that has it.
+    asked = parse_choices(specs, {*labels.values(), *(own for _, own in labels)})
+    choices = {
+        label: name if label == spec else f"{name} ({tag})"
+        for spec, name in asked.items()
+        for (tag, own), label in labels.items()
+        if spec in (label, own)
+    }
+    chosen = {key: solvers[key] for key in solvers if labels[key] in choices or not choices}
+    rivals = [(labels[first], labels[later]) for first, later in _rivals(chosen, asked)]
+    paired = {label for pair in rivals for label in pair}
+    if alone := [labels[key] for key in chosen if labels[key] not in paired]:
+        alone = [choices.get(label, label) for label in alone]
+        notices.append(f"No counterpart, so no changes are listed for {listed(alone)}.")
+    study = selected(Study(merged, origins, planned, notices, rivals), where, choices)
+    return Merger(
+        study,
+        {
+            choices.get(labels[tag, own], labels[tag, own]): (tag, asked.get(own, own))
+            for tag, own in chosen
+        },
+    )
 
 
 def _short_names(folders: Sequence[Path]) -> list[str]:
@@ -101,14 +138,32 @@ def _tagged(name: str, tag: str, taken: set[str]) -> str:
     return tagged
 
 
-def _rivals(labels: Mapping[tuple[str, str], str]) -> list[tuple[str, str]]:
-    """Namesakes; or, where each folder has one solver, those whatever their labels."""
-    if len({tag for tag, _ in labels}) == len(labels):
-        in_order = list(labels.values())
-        return [(in_order[0], later) for later in in_order[1:]]
-    firsts: dict[str, str] = {}
-    pairs = [(firsts.setdefault(own, label), label) for (_, own), label in labels.items()]
-    return [(first, later) for first, later in pairs if first != later]
+def _rivals(
+    solvers: Mapping[_Key, SolverRecord], renamed: Mapping[str, str]
+) -> list[tuple[_Key, _Key]]:
+    """Each solver with its counterpart in the earliest folder that has one.
+
+    That is the one with the same label, or else one that uses the same solver, at best one that is
+    not yet paired. Where each folder has one solver, the labels and solvers do not matter.
+    """
+    tags = list(dict.fromkeys(tag for tag, _ in solvers))
+    keys = list(solvers)
+    if len(tags) == len(keys):
+        return [(keys[0], later) for later in keys[1:]]
+
+    def used(key: _Key) -> object:
+        source = solvers[key].source
+        return source.kind, source.name, PurePath(source.path or "").name
+
+    firsts: dict[_Key, _Key] = {}
+    for trait in (lambda key: renamed.get(key[1], key[1]), used):
+        for later in keys:
+            earlier = [key for key in keys if tags.index(key[0]) < tags.index(later[0])]
+            alike = [key for key in earlier if trait(key) == trait(later)]
+            if alike and later not in firsts:
+                taken = {first for other, first in firsts.items() if other[0] == later[0]}
+                firsts[later] = min(alike, key=taken.__contains__)
+    return [(firsts[later], later) for later in keys if later in firsts]
 
 
 def _unlike(sides: Mapping[str, Results], versions: _Versions) -> list[str]:
@@ -155,7 +210,8 @@ def _problems(
             "name": name,
             "size": next((record.size for record in records if record.size), None),
             "credit": next((record.credit for record in records if record.credit), ""),
-            "proof": next((record.proof for record in records if record.proof), ""),
+            # A proof for one version of a model says nothing of another.
+            "proof": "" if _edits(records) else max(record.proof for record in records),
             "relaxed_integers": max(record.relaxed_integers for record in records),
             "optima": {
                 labels[tag, label]: optimum
@@ -166,6 +222,12 @@ def _problems(
         }
         problems.append(first.model_copy(update=update))
     return problems
+
+
+def _edits(records: Iterable[ProblemRecord]) -> list[str]:
+    """The parts in which the later records of a problem differ from the first."""
+    first, *others = map(recorded_identity, records)
+    return list(dict.fromkeys(part for other in others for part in changed_parts(first, other)))
 
 
 def _on_conditions(sides: Mapping[str, Results]) -> Iterator[str]:
@@ -190,21 +252,28 @@ def _on_conditions(sides: Mapping[str, Results]) -> Iterator[str]:
         )
 
 
-def _on_problems(versions: _Versions, unlike: Sequence[str]) -> Iterator[str]:
+def _on_problems(versions: _Versions, unlike: Sequence[str], by: str | None) -> Iterator[str]:
     if unlike:
-        yield f"Kept apart, because the parameters or the sense differ: {listed(unlike)}."
-    apart = set(unlike)
-    edited = [
-        name
-        for name, records in versions.items()
-        if name not in apart and len({record.fingerprint for record in records.values()}) > 1
-    ]
+        hint = "" if by else " With --by NAME, the values of a parameter are compared."
+        yield f"Kept apart, because the parameters or the sense differ: {listed(unlike)}.{hint}"
+    changed, edited = [], []
+    for name in [name for name in versions if name not in unlike and not by]:
+        records = versions[name].values()
+        if parts := _edits(records):
+            changed.append(f"{name} ({', '.join(parts)})")
+        elif len({record.fingerprint for record in records}) > 1:
+            edited.append(name)
+    if changed:
+        yield f"These problems changed between the runs: {listed(changed)}."
     if edited:
         yield f"The model's files differ between the runs for {listed(edited)}."
 
 
 def _on_references(
-    sides: Mapping[str, Results], names: Mapping[tuple[str, str], str], merged: Results
+    sides: Mapping[str, Results],
+    names: Mapping[tuple[str, str], str],
+    merged: Results,
+    by: str | None,
 ) -> Iterator[str]:
     common = dict(zip(merged.comparison["problem"], merged.comparison["reference"], strict=True))
     moved: dict[str, None] = {}
@@ -212,8 +281,9 @@ def _on_references(
         for own, value, sense in side.comparison[["problem", "reference", "sense"]].to_numpy():
             if abs(gap(value, common[names[tag, own]], sense)) > merged.manifest.tolerances.gap:
                 moved[own] = None
+    rivals = f"values of {by}" if by else "folders"
     if moved:
         yield (
-            f"The folders have different references for {listed(list(moved))}. All are judged "
-            "here against one, so hits may differ from those in a folder's own report."
+            f"The {rivals} have different references for {listed(list(moved))}. All are "
+            "judged here against one, so hits may differ from those in a folder's own report."
         )

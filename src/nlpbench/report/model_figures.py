@@ -43,9 +43,12 @@ def _drawn_before(assets: Assets) -> list[str]:
 
 
 def draw_gallery(study: Study, hooks: Hooks, assets: Assets, formats: Sequence[str]) -> Gallery:
-    """A figure whose hook is out of reach is kept from the earlier report."""
+    """A figure whose hook is out of reach is kept from the earlier report.
+
+    A selection does not show such a figure, which has other solvers or names in it.
+    """
     verified = study.pairs["problem"][study.pairs["verified"] > 0].unique()
-    with_figure = {*hooks.problems, *_drawn_before(assets)}
+    with_figure = {*hooks.problems, *(() if study.is_selection else _drawn_before(assets))}
     candidates = [name for name in verified if name in with_figure]
     if not candidates:
         return Gallery()
@@ -68,7 +71,8 @@ def draw_gallery(study: Study, hooks: Hooks, assets: Assets, formats: Sequence[s
             pictures.append(Picture(problem.name, _caption(study, problem.name), stem, svg))
     files = {picture.title: assets.names[f"{picture.stem}.svg"] for picture in pictures}
     index = pd.DataFrame({"problem": candidates, "file": map(files.get, candidates)})
-    assets.add_table(FIGURES_FILE, index)
+    if not study.is_selection:
+        assets.add_table(FIGURES_FILE, index)
     remarks = [f"The model could not draw {listed(lacking)}."] if lacking else []
     if len(chosen) < len(candidates):
         remarks.append(

@@ -11,7 +11,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from nlpbench.report import words
-from nlpbench.report.routes import CLEAR_RATIO, CLEAR_SECONDS
+from nlpbench.report.pairwise import CLEAR_RATIO, CLEAR_SECONDS
 from nlpbench.results.layout import REPORT_FOLDER
 
 
@@ -36,6 +36,8 @@ def _template() -> Template:
         "magnitude": words.magnitude,
         "objective": words.objective,
         "plural": words.plural,
+        "power": words.power,
+        "ratio": words.ratio,
         "percent": words.percent,
         "setting": lambda value: words.without_folders(json.dumps(value, ensure_ascii=False)),
         "without_folders": words.without_folders,

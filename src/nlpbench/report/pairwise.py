@@ -1,47 +1,118 @@
-"""Wins and losses of each solver against each other one.
+"""Each solver against each other one: wins and losses, leads in time, and how sure they are.
 
 A performance profile measures all against the best, so it cannot rank the others among themselves.
 """
 
-import math
-from collections.abc import Mapping
-from itertools import permutations
+from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import combinations, permutations
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from nlpbench.report.routes import leads
+from nlpbench.report.statistics import SIGNIFICANCE, Ratio, holm_adjusted, mean_ratio, sign_test
 
-_COLUMNS = ["solver", "rival", "wins", "losses", "both_solved", "faster", "slower"]
+CLEAR_RATIO = 1.25
+CLEAR_SECONDS = 0.01
+
+_CLOCKS = ("seconds", "cpu_seconds")
+
+Duels = Mapping[tuple[str, str], Mapping[str, Any]]
+"""The rows of pairwise.csv, by solver and rival."""
 
 
-def pairwise_table(
-    successes: pd.DataFrame, seconds: pd.DataFrame, routes: Mapping[str, str]
-) -> pd.DataFrame:
-    """A win is a problem that only the solver solved. Speed is compared where both solved it.
+def duels_of(
+    grid: Callable[[str], pd.DataFrame], routes: Mapping[str, str], counting: Collection[str]
+) -> Duels:
+    """A win is a problem that only the solver solved. Costs are compared where both solved it.
 
-    The tables have a row for each problem and a column for each solver. `faster` and `slower` are
-    empty unless both solvers have times, by the same route.
+    `grid` gives a measure with a row for each problem and a column for each solver. Times are
+    compared only between equal `routes`, and iterations only among the `counting` solvers.
     """
-    solved = {label: successes[label].to_numpy() > 0 for label in successes.columns}
-    counts = {label: successes[label].tolist() for label in successes.columns}
-    times = {label: seconds[label].tolist() for label in seconds.columns}
+    labels = list(grid("successes").columns)
+    names = [f"{clock}_{part}" for clock in _CLOCKS for part in ("to_hit", "margin")]
+    tables = {name: grid(name) for name in ("successes", "iterations_to_hit", *names)}
+    measures = {
+        label: {name: table[label].to_numpy(dtype=float) for name, table in tables.items()}
+        for label in labels
+    }
+    duels: dict[tuple[str, str], dict[str, Any]] = {}
+    for one, other in permutations(labels, 2):
+        ours, theirs = measures[one], measures[other]
+        solved, rival_solved = ours["successes"] > 0, theirs["successes"] > 0
+        wins, losses = int((solved & ~rival_solved).sum()), int((~solved & rival_solved).sum())
+        is_timed = one in routes and routes[one] == routes.get(other)
+        duels[one, other] = row = {
+            "solver": one,
+            "rival": other,
+            "wins": wins,
+            "losses": losses,
+            "both_solved": int((solved & rival_solved).sum()),
+            "faster": _count_leads(ours, theirs) if is_timed else None,
+            "slower": _count_leads(theirs, ours) if is_timed else None,
+            "p_value": sign_test(wins, losses),
+            "p_adjusted": None,
+            "level": None,
+            "either_solved": int((solved | rival_solved).sum()),
+        }
+        for name, cost, is_known in (
+            ("time", "seconds_to_hit", is_timed),
+            ("cpu", "cpu_seconds_to_hit", is_timed),
+            ("iteration", "iterations_to_hit", one in counting and other in counting),
+        ):
+            ratio = mean_ratio(ours[cost], theirs[cost]) if is_known else Ratio()
+            row |= zip((f"{name}_ratio{end}" for end in ("", "_low", "_high")), ratio, strict=True)
+    pairs = list(combinations(labels, 2))
+    adjusted = holm_adjusted([duels[pair]["p_value"] for pair in pairs])
+    for (one, other), p_value in zip(pairs, adjusted, strict=True):
+        for row in (duels[one, other], duels[other, one]):
+            row.update(p_adjusted=p_value, level=p_value > SIGNIFICANCE)
+    return duels
 
-    def times_ahead(one: str, other: str) -> int | None:
-        if one not in times or other not in times or routes[one] != routes[other]:
-            return None
-        cases = zip(times[one], times[other], counts[other], strict=True)
-        return sum(leads(ours, theirs, count) for ours, theirs, count in cases if theirs < math.inf)
 
-    rows = [
-        (
-            one,
-            other,
-            int((solved[one] & ~solved[other]).sum()),
-            int((~solved[one] & solved[other]).sum()),
-            int((solved[one] & solved[other]).sum()),
-            times_ahead(one, other),
-            times_ahead(other, one),
-        )
-        for one, other in permutations(solved, 2)
-    ]
-    return pd.DataFrame(rows, columns=_COLUMNS).astype({"faster": "Int64", "slower": "Int64"})
+def pairwise_table(duels: Duels) -> pd.DataFrame:
+    return pd.DataFrame(list(duels.values())).astype({"faster": "Int64", "slower": "Int64"})
+
+
+def is_clear(faster: Any, slower: Any, successes: Any) -> Any:
+    """Whether a lead in the time to a success is large enough, on so many of the slower's."""
+    return (slower > CLEAR_RATIO * faster) & ((slower - faster) * successes > CLEAR_SECONDS)
+
+
+def _count_leads(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> int:
+    """A lead is clear on both clocks, and beyond what the spread of the starts explains."""
+    leads = (ours["successes"] > 0) & (theirs["successes"] > 0)
+    with np.errstate(invalid="ignore"):
+        for clock in _CLOCKS:
+            faster, slower = ours[f"{clock}_to_hit"], theirs[f"{clock}_to_hit"]
+            spread = np.hypot(ours[f"{clock}_margin"], theirs[f"{clock}_margin"])
+            leads &= is_clear(faster, slower, theirs["successes"])
+            leads &= np.log(slower) - np.log(faster) > spread
+    return int(leads.sum())
+
+
+def has_lead(duel: Mapping[str, Any]) -> bool:
+    """Whether the solver is clearly faster than its rival over the problems that both solved.
+
+    It leads on each of them, or else in the mean ratio on both clocks, with an interval below 1.
+    """
+    return bool(0 < duel["both_solved"] == duel["faster"]) or all(
+        duel[f"{clock}_ratio"] < 1 / CLEAR_RATIO and duel[f"{clock}_ratio_high"] < 1
+        for clock in ("time", "cpu")
+    )
+
+
+def level_groups(ranked: Sequence[str], duels: Duels) -> list[list[str]]:
+    """Groups in which all are level with each other, and which cover every level pair.
+
+    Groups may overlap: a solver can be level with two others that differ from each other.
+    """
+    groups: list[list[str]] = []
+    for pair in combinations(ranked, 2):
+        if duels[pair]["level"] and not any({*pair} <= {*group} for group in groups):
+            members = {*pair}
+            for label in ranked:
+                if all(label == other or duels[label, other]["level"] for other in members):
+                    members.add(label)
+            groups.append([label for label in ranked if label in members])
+    return groups

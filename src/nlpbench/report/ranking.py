@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from nlpbench.report.costs import (
-    CONFIDENCE,
     failure_penalty,
     shifted_geometric_means,
     wilson_interval,
 )
-from nlpbench.report.routes import leads
+from nlpbench.report.pairwise import has_lead, is_clear
+from nlpbench.report.statistics import CONFIDENCE
 from nlpbench.report.study import Study
 from nlpbench.report.words import MISSING, counted, duration, magnitude, percent, plural, rounded
 
@@ -90,7 +90,13 @@ def ranking_table(study: Study) -> pd.DataFrame:
         behind = sum(is_faster(study, other, row) for other in equals)
         return *_standing(row), behind, -row["success_rate"]
 
-    return table.iloc[sorted(range(len(rows)), key=rank)].reset_index(drop=True)
+    table = table.iloc[sorted(range(len(rows)), key=rank)].reset_index(drop=True)
+    ranked = list(table["solver"])
+    level_with = [
+        "; ".join(other for other in ranked if other != one and study.duels[one, other]["level"])
+        for one in ranked
+    ]
+    return table.assign(level_with=level_with)
 
 
 def _standing(row: _Row) -> tuple[int, int]:
@@ -99,9 +105,10 @@ def _standing(row: _Row) -> tuple[int, int]:
 
 def is_faster(study: Study, one: _Row, other: _Row) -> bool:
     """Whether a row of the ranking leads another in time, by more than noise or its route."""
-    if study.routes.get(one["solver"]) != study.routes.get(other["solver"]):
-        return False
-    return leads(one["mean_seconds_to_hit"], other["mean_seconds_to_hit"], other["successes"])
+    means = one["mean_seconds_to_hit"], other["mean_seconds_to_hit"]
+    return is_clear(*means, other["successes"]) and has_lead(
+        study.duels[one["solver"], other["solver"]]
+    )
 
 
 def _rate(

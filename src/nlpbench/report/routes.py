@@ -1,13 +1,10 @@
-"""Which times can be compared, and which differences between them count."""
+"""Which times can be compared."""
 
 from functools import cache
 
 from nlpbench.errors import InputError
 from nlpbench.loaders.plugins import installed_solver
 from nlpbench.results.manifest import SolverRecord
-
-CLEAR_RATIO = 1.25
-CLEAR_SECONDS = 0.01
 
 
 def route_of(solver: SolverRecord, has_setup_times: bool) -> str:
@@ -23,8 +20,3 @@ def _installed_route(name: str) -> str:
         return installed_solver(name).route
     except InputError:
         return f"unknown for {name}"  # which equals no other solver's
-
-
-def leads(faster: float, slower: float, successes: int) -> bool:
-    """Whether a lead in the time to a success is more than noise, on so many of the slower's."""
-    return slower > CLEAR_RATIO * faster and (slower - faster) * successes > CLEAR_SECONDS

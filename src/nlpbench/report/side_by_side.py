@@ -10,6 +10,7 @@ from nlpbench.errors import InputError
 from nlpbench.report.assets import as_csv
 from nlpbench.report.merge import Merger, merge
 from nlpbench.report.model_figures import Hooks
+from nlpbench.report.selection import Texts
 from nlpbench.report.write import write_study
 from nlpbench.results.folder import Results, load_results
 from nlpbench.results.layout import COMPARISON_FILE, MANIFEST_FILE, REPORT_FILE, RUNS_FILE, OwnFiles
@@ -23,14 +24,19 @@ def compare(
     pdf: bool = False,
     success: str | None = None,
     tolerances: Mapping[str, float] | None = None,
+    by: str | None = None,
+    where: Texts = (),
+    solvers: Texts = (),
 ) -> pd.DataFrame:
     """Judge the solvers of several results folders against the same references.
 
     Returns a row for each folder, problem and solver, with the columns of comparison.csv. With
     `out`, that table and a report are written there; `pdf` adds the figures as PDF. `success` and
-    the `gap` of `tolerances` take the place of the first folder's.
+    `tolerances` take the place of the first folder's. With `by`, the values of that parameter of
+    the model are the rivals, and one folder is enough. `where` and `solvers` are those of
+    `write_report`.
     """
-    return _table(side_by_side(folders, out, pdf, success, tolerances))
+    return _table(side_by_side(folders, out, pdf, success, tolerances, by, where, solvers))
 
 
 def side_by_side(
@@ -39,13 +45,16 @@ def side_by_side(
     pdf: bool,
     success: str | None,
     tolerances: Mapping[str, float] | None,
+    by: str | None,
+    where: Texts,
+    solvers: Texts,
 ) -> Merger:
-    if len(folders) < 2:
-        raise InputError("compare needs at least two results folders")
+    if len(folders) < (1 if by else 2):
+        raise InputError("compare needs at least two results folders, or one and --by")
     if pdf and out is None:
         raise InputError("--pdf needs --out, the folder to write to")
     opened = (item if isinstance(item, Results) else load_results(item) for item in folders)
-    merger = merge([results.judged(success, tolerances) for results in opened])
+    merger = merge([results.judged(success, tolerances) for results in opened], by, where, solvers)
     if out is not None:
         _write(merger, Path(out).expanduser(), pdf)
     return merger

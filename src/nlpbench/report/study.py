@@ -10,6 +10,7 @@ import pandas as pd
 
 from nlpbench.report.claims import size_of
 from nlpbench.report.costs import PAIR, hit_tolerances, measured_pairs, setup_seconds
+from nlpbench.report.pairwise import Duels, duels_of
 from nlpbench.report.routes import route_of
 from nlpbench.report.styles import Style, styles_of
 from nlpbench.report.words import counted
@@ -36,6 +37,7 @@ class Study:
     """What the reader must know before any number."""
     rivals: Sequence[tuple[str, str]] = ()
     """Pairs of labels that stand for the same solver in the first folder and in a later one."""
+    is_selection: bool = False
 
     @property
     def manifest(self) -> Manifest:
@@ -196,6 +198,11 @@ class Study:
     def seconds(self) -> pd.DataFrame:
         """The grid of times to a success, for the solvers that have times."""
         return self.grid("seconds_to_hit")[list(self.routes)]
+
+    @cached_property
+    def duels(self) -> Duels:
+        """Each ranked solver against each other one, on the shared problems."""
+        return duels_of(self.grid, self.routes, list(self.costs("iterations").columns))
 
     def grid(self, column: str) -> pd.DataFrame:
         """One measure, with a row for each shared problem and a column for each solver."""

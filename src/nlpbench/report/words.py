@@ -24,9 +24,9 @@ def plural(noun: str) -> str:
     return f"{noun}es" if noun.endswith("s") else f"{noun}s"
 
 
-def listed(names: Sequence[str]) -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1:,} more"]
+def listed(names: Sequence[str], most: int = _MOST_NAMES) -> str:
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
@@ -35,6 +35,10 @@ def rounded(value: float) -> str:
     if not math.isfinite(value):
         return MISSING
     return f"{value:,.0f}" if 999.5 <= value < 1e9 else f"{value:.3g}"
+
+
+def ratio(value: float) -> str:
+    return f"{value:.2f}" if 0.1 <= value < 10 else rounded(value)
 
 
 def duration(seconds: float) -> str:
@@ -51,6 +55,11 @@ def magnitude(value: float) -> str:
         return f"{value + 0.0:.2g}"
     digits, exponent = f"{value:.1e}".split("e")
     return f"{digits}e{int(exponent)}"
+
+
+def power(value: float) -> str:
+    """A power of ten, such as `1e-4`."""
+    return f"1e{round(math.log10(value))}"
 
 
 def at_most(value: float) -> str:

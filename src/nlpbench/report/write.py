@@ -2,20 +2,25 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+
+import pandas as pd
 
 from nlpbench.report import details
 from nlpbench.report.answer import Finding, cautions, findings, notices, qualifications
 from nlpbench.report.assets import Assets, Picture
+from nlpbench.report.certainty import TOLERANCES, tolerance_table
+from nlpbench.report.changes import Change, changes_of, on_changes
 from nlpbench.report.charts import Chart, charts_of
 from nlpbench.report.costs import optimum_shares
 from nlpbench.report.markup import as_latex, as_markdown, problems_as_latex
 from nlpbench.report.model_figures import Hooks, draw_gallery
 from nlpbench.report.page import render_page
-from nlpbench.report.pairwise import pairwise_table
+from nlpbench.report.pairwise import Duels, pairwise_table
 from nlpbench.report.ranking import Summary, ranking_table, summary_of
 from nlpbench.report.study import Study
 from nlpbench.results.layout import REPORT_FILE, OwnFiles
+
+_MOST_CHANGES = 200
 
 
 def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
@@ -33,7 +38,14 @@ def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
     summary, answer = _write_ranking(study, assets)
     profiles = [_write_chart(study, chart, assets, formats) for chart in charts_of(study)]
     gallery = draw_gallery(study, hooks, assets, formats)
+    changes = changes_of(study)
+    if study.rivals:
+        assets.add_table("changes.csv", pd.DataFrame(changes, columns=Change._fields))
     page = render_page(
+        changes=details.Excerpt(changes[:_MOST_CHANGES], len(changes)),
+        on_changes=on_changes(study, changes),
+        tolerances=TOLERANCES,
+        solved_at=_write_tolerances(study, assets),
         study=study,
         notices=notices(study),
         findings=answer,
@@ -49,7 +61,8 @@ def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
         files=assets.names,
     )
     own.write(REPORT_FILE, page.encode())
-    assets.remove_stale()
+    # Only a new run could draw the figures of the user's models again.
+    assets.remove_stale(spare="model-" if study.is_selection else None)
     return folder / REPORT_FILE
 
 
@@ -59,18 +72,28 @@ def _write_ranking(study: Study, assets: Assets) -> tuple[Summary | None, list[F
     ranking = ranking_table(study)
     summary = summary_of(study, ranking)
     assets.add_table("ranking.csv", ranking)
-    assets.add_text("summary.md", as_markdown(summary, qualifications(study)))
-    assets.add_text("summary.tex", as_latex(summary, qualifications(study)))
+    assets.add_text("summary.md", as_markdown(summary, qualifications(study, ranking)))
+    assets.add_text("summary.tex", as_latex(summary, qualifications(study, ranking)))
     return summary, findings(study, ranking)
 
 
-def _write_pairwise(study: Study, assets: Assets) -> dict[tuple[str, str], Any]:
-    """Its rows by solver and rival. Two solvers need no such table."""
-    if len(study.solvers) < 3 or not study.shared["successes"].any():
+def _write_pairwise(study: Study, assets: Assets) -> Duels:
+    if len(study.solvers) < 2 or not study.problem_count:
         return {}
-    table = pairwise_table(study.grid("successes"), study.seconds, study.routes)
-    assets.add_table("pairwise.csv", table)
-    return {(row["solver"], row["rival"]): row for row in table.to_dict("records")}
+    assets.add_table("pairwise.csv", pairwise_table(study.duels))
+    return study.duels if study.shared["successes"].any() else {}
+
+
+def _write_tolerances(study: Study, assets: Assets) -> dict[str, dict[str, list[int]]]:
+    """The solved counts at each of `TOLERANCES`, by the kind of tolerance and by solver."""
+    if len(study.solvers) < 2 or study.problem_count < 2 or not study.shared["verified"].any():
+        return {}
+    table = tolerance_table(study)
+    assets.add_table("tolerances.csv", table)
+    counts: dict[str, dict[str, list[int]]] = {}
+    for name, solver, solved in table[["tolerance", "solver", "solved"]].to_numpy():
+        counts.setdefault(name, {}).setdefault(solver, []).append(solved)
+    return counts
 
 
 def _write_chart(study: Study, chart: Chart, assets: Assets, formats: Sequence[str]) -> Picture:

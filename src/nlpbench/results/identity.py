@@ -15,6 +15,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from nlpbench.core.nlp import Nlp, Vector
+    from nlpbench.results.manifest import ProblemRecord
 
 _TOLERANCE = 1e-9
 _DIGITS = 12
@@ -45,11 +46,14 @@ def identity(nlp: Nlp) -> dict[str, float]:
     return sums
 
 
-def changed_parts(old: Mapping[str, float], new: Mapping[str, float]) -> list[str]:
-    """What differs between two identities, in words. What either of them lacks is not compared.
+def recorded_identity(problem: ProblemRecord) -> dict[str, float]:
+    """What a results folder knows of it, with `n` variables and `m` constraints."""
+    size = problem.size
+    return ({"n": size.variables, "m": size.constraints} if size else {}) | problem.identity
 
-    Each may also hold the numbers of variables and of constraints, as `n` and `m`.
-    """
+
+def changed_parts(old: Mapping[str, float], new: Mapping[str, float]) -> list[str]:
+    """What differs between two identities, in words. What either of them lacks is not compared."""
     moved = {
         key
         for key in old.keys() & new.keys()

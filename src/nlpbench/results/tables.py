@@ -278,5 +278,7 @@ def _median(values: Iterable[float | None]) -> float:
 def _frame(rows: Sequence[tuple[Any, ...]], row_type: type[Any]) -> pd.DataFrame:
     """A table whose column types do not depend on what happens to be in it."""
     nullable: dict[Any, Any] = {int | None: "Int64", bool | None: "boolean"}
-    types = {name: nullable.get(kind, kind) for name, kind in row_type.__annotations__.items()}
+    types: dict[str, Any] = {
+        name: nullable.get(kind, kind) for name, kind in row_type.__annotations__.items()
+    }
     return pd.DataFrame(rows, columns=list(types)).astype(types)

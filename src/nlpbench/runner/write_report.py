@@ -11,7 +11,8 @@ from nlpbench.core.source import Source
 from nlpbench.errors import InputError
 from nlpbench.loaders.plugins import find_model
 from nlpbench.report.model_figures import Hooks
-from nlpbench.report.study import study_of
+from nlpbench.report.selection import Texts, parse_choices, selected
+from nlpbench.report.study import Study, study_of
 from nlpbench.report.write import write_study
 from nlpbench.results.folder import Results, load_results
 from nlpbench.results.manifest import ProblemRecord
@@ -27,15 +28,20 @@ def write_report(
     pdf: bool = False,
     success: str | None = None,
     tolerances: Mapping[str, float] | None = None,
+    where: Texts = (),
+    solvers: Texts = (),
 ) -> Path:
     """Write the report of a results folder again, and return the path of its page.
 
-    With `pdf`, each figure is also saved as PDF. `success` and the `gap` of `tolerances` judge the
-    same rows by another standard. None of the user's model files is run: the figure that such a
-    model drew during the run is kept.
+    With `pdf`, each figure is also saved as PDF. `success`, and `gap` or `stationarity` in
+    `tolerances`, judge the same rows by another standard. `where` chooses problems as in a run, and
+    `solvers` chooses and orders solvers, each as `LABEL` or `NEW_NAME=LABEL`. None of the user's
+    model files is run: the figure that such a model drew during the run is kept.
     """
     opened = results if isinstance(results, Results) else load_results(results)
     manifest = opened.manifest
+    choices = parse_choices(solvers, [solver.label for solver in manifest.solvers])
+    study = selected(study_of(opened.judged(success, tolerances)), where, choices)
     problems = [
         Problem(
             record.name, Source("installed", record.source.name), record.params, has_figure=True
@@ -45,11 +51,17 @@ def write_report(
     ]
     settings = RunSettings(build_limit=manifest.build_limit, memory_limit=manifest.memory_limit)
     with local_pool(1, settings.memory_limit, log=False) as pool:
-        return write_with_figures(opened.judged(success, tolerances), problems, settings, pool, pdf)
+        return _write(study, problems, settings, pool, pdf)
 
 
 def write_with_figures(
     results: Results, problems: Iterable[Problem], settings: RunSettings, pool: Pool, pdf: bool
+) -> Path:
+    return _write(study_of(results), problems, settings, pool, pdf)
+
+
+def _write(
+    study: Study, problems: Iterable[Problem], settings: RunSettings, pool: Pool, pdf: bool
 ) -> Path:
     drawn = {item.name: item for item in problems if item.has_figure and not item.failure}
 
@@ -63,7 +75,7 @@ def write_with_figures(
         return drawings[0]
 
     hooks = Hooks(drawn, lambda requests: pool.map(draw, requests))
-    return write_study(study_of(results), results.folder, hooks, pdf)
+    return write_study(study, study.results.folder, hooks, pdf)
 
 
 def _is_installed_with_figure(record: ProblemRecord) -> bool:

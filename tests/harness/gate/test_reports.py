@@ -25,16 +25,34 @@ def test_the_text_says_what_where_and_how_to_repeat_it(outcome):
     text = str(outcome)
     assert (
         f"  {ODD}, s\n"
-        "    best objective: 1 -> 1.5 (gap 0.5, tolerance 1e-05)\n"
+        "    best objective: 1 -> 1.5 (gap 0.5, tolerance 1e-05); "
+        'the solver says "converged"\n'
         "    changed: solver 1.0 -> 1.1, numpy 2.0 -> 2.1, tol unset -> 0.01\n"
-        "    repeat:  nlpbench replay "
+        "    explain: nlpbench explain "
     ) in text
     assert "  gone, s: stationary at 1 -> missing\n" in text
     assert "New rows:\n  fresh, s: stationary at 1\n" in text
     assert "Improvements:\n  up, s\n    best objective: 2 -> 1" in text
     assert text.endswith("5 rows, 2 worse, 1 better, 1 new.")
     arguments = [str(outcome.folder), f"--problem={ODD}", "--solver=s", "--start", "0"]
-    assert shlex.split(outcome.rows[0].command)[2:] == arguments
+    assert shlex.split(outcome.rows[0].command) == ["nlpbench", "replay", *arguments]
+    assert shlex.split(outcome.rows[0].explain) == ["nlpbench", "explain", *arguments]
+
+
+def test_one_cause_has_one_line_with_the_solvers_words(made_up, against, found, tmp_path):
+    message = "Maximum_Iterations_Exceeded"
+    stopped = {"status": "limit", "message": message, "verdict": "feasible", "objective": 2.0}
+    files = {"junit": tmp_path / "gate.xml", "markdown": tmp_path / "gate.md"}
+
+    outcome = against(made_up([1] * 8), made_up([stopped] * 8), **files)
+
+    assert found(outcome) == {"best objective", "verdict", "hits", "stationary points"}
+    failure = ElementTree.parse(files["junit"]).find(".//failure")
+    for text in (str(outcome), failure.text, files["markdown"].read_text()):
+        assert text.count(message) == 1
+        assert "verdict" not in text
+        assert "nlpbench explain" in text
+    assert message in failure.get("message")
 
 
 @pytest.mark.usefixtures("outcome")

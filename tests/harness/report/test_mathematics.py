@@ -15,7 +15,6 @@ from nlpbench.report.costs import (
     shifted_geometric_means,
     wilson_interval,
 )
-from nlpbench.report.pairwise import pairwise_table
 from nlpbench.report.profiles import (
     accuracy_profile,
     data_profile,
@@ -189,22 +188,6 @@ def test_data_profile_measures_budgets_in_units_of_n_plus_one():
     # Divided by 2, 10, 4 and 6, the budgets are 2, 3, never, never for a; 5, 2, 2, never for b.
     assert list(profile.index) == [0, 2, 3, 5]
     assert profile.to_dict("list") == {"a": [0, 0.25, 0.5, 0.5], "b": [0, 0.5, 0.5, 0.75]}
-
-
-def test_wins_and_losses_rank_the_runners_up():
-    seconds = pd.DataFrame(
-        {"best": [1, 1, 1, 1], "b": [2, 9, 4, inf], "c": [8, inf, 4.1, inf], "exe": [inf, 5, 9, 9]}
-    )
-    successes = (seconds < inf).astype(int).assign(theirs=[0, 0, 0, 1])
-    routes = dict.fromkeys(seconds, "in_process") | {"exe": "executable"}
-
-    table = pairwise_table(successes, seconds, routes).set_index(["solver", "rival"]).fillna(-1)
-
-    assert list(table) == ["wins", "losses", "both_solved", "faster", "slower"]
-    assert list(table.loc["b", "c"]) == [1, 0, 2, 1, 0]
-    assert list(table.loc["c", "best"]) == [0, 2, 2, 0, 2]
-    assert list(table.loc["c", "exe"]) == [1, 2, 1, -1, -1]
-    assert list(table.loc["theirs", "b"]) == [1, 3, 0, -1, -1]
 
 
 def test_set_up_is_paid_once_for_each_set_of_options():

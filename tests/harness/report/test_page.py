@@ -47,14 +47,14 @@ def rogues(make_results):
 def test_the_answer_praises_only_verified_solves(rogues, words_of):
     words = words_of(rogues.folder / "report.html")
 
-    assert "steady and slow solved the most, 2 of 2 problems; picky and exact solved 1." in words
-    # sqrt(1.01 * 2.01) - 0.01
-    assert "steady is the fastest, with a mean time to a hit of 1.41 s; next is slow" in words
+    assert "slow and steady solved the most, 2 of 2 problems; picky and exact solved 1." in words
+    # sqrt(1.01 * 2.01) - 0.01. One hit in two starts says little of the time to a hit.
+    assert "steady has a mean time to a hit of 1.41 s; next is slow, with 4 s. That is too" in words
     assert "4 false claims of success: 4 by liar (violation 1)." in words
     assert "count as unsolved: 1 for picky." in words
     assert "Left out for lack of counts: exact." in words
     assert sections(rogues.folder / "report.html") == [
-        *("answer", "profiles", "pairs", "problems", "optima", "failures", "method")
+        *("answer", "profiles", "pairs", "tolerances", "problems", "optima", "failures", "method")
     ]
 
 
@@ -72,7 +72,7 @@ def test_a_slight_lead_earns_no_title_and_the_leaders_false_claims_are_named(
 def test_the_ranking(rogues):
     ranking = table(rogues, "ranking.csv").set_index("solver")
 
-    assert list(ranking.index) == ["steady", "slow", "picky", "exact", "quitter", "liar"]
+    assert list(ranking.index) == ["slow", "steady", "picky", "exact", "quitter", "liar"]
     # Two starts of at most 10 s each make a penalty of 20 s.
     assert ranking.loc["liar", "mean_seconds_to_hit"] == pytest.approx(20)
     assert ranking.loc["picky", "mean_seconds_to_hit"] == pytest.approx(

@@ -34,9 +34,9 @@ def test_two_versions_of_a_solver_on_the_command_line(make_results, tmp_path):
     command += ["--success", "hit", "--tolerance", "gap=1e-3"]
     done = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
 
-    assert "Against s (old), s (new) gains r, and loses [q]." in done.stdout
-    assert "On the 1 that both solved, it takes 0.50 times as long." in done.stdout
-    assert "[q] 1/1 false claim (violation 1) r miss 1/1" in " ".join(done.stdout.split())
+    assert "Against s (old), s (new) loses [q]; gains r." in done.stdout
+    assert "On the 1 that both solved, it takes 0.50 times as long," in done.stdout
+    assert "[q] s (new) lost hits 1/1 -> 0/1 converged" in " ".join(done.stdout.split())
     written = pd.read_csv(tmp_path / "out/comparison.csv")
     assert list(written["folder"]) == ["old", "new"] * 3
     assert list(written["hits"]) == [1, 1, 1, 0, 0, 1]

@@ -1,0 +1,30 @@
+"""Copies of one solver on a busy machine: how often one gets a lead over another."""
+
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import nlpbench
+from nlpbench.report.certainty import on_disturbance
+from nlpbench.report.study import study_of
+
+BUSY_PROCESSES = 12
+# It ends by itself if this process is killed.
+SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: pass"
+
+
+def test_copies_of_one_solver_get_no_lead(figure, tmp_path):
+    copies = {f"copy {number}": "ipopt" for number in range(3)}
+    with ExitStack() as stack:
+        for _ in range(BUSY_PROCESSES):
+            spinner = stack.enter_context(subprocess.Popen([sys.executable, "-c", SPIN]))
+            stack.callback(spinner.kill)
+        results = nlpbench.run("hs", solvers=copies, starts=4, out=tmp_path / "out", report=False)
+
+    study = study_of(results)
+    duels = study.duels.values()
+    worst = max((duel["faster"] + duel["slower"]) / duel["both_solved"] for duel in duels)
+    label = f"% of problems with a lead between copies, beside {BUSY_PROCESSES} busy processes"
+    figure(label, 100 * worst, at_most=5)
+    figure("warnings that those times were disturbed", bool(on_disturbance(study)))
+    assert all(duel["level"] for duel in duels)
