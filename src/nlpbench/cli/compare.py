@@ -56,9 +56,11 @@ def compare(
             _print_differences(study)
         ranking = ranking_table(study)
         summary = summary_of(study, ranking)
-        print_table(summary.headers, summary.rows, range(1, len(summary.headers)))
+        for part in summary.parts:
+            print_table(part.headers, part.rows, range(1, len(part.headers)))
+            print()
         answer = [*(item.text for item in findings(study, ranking)), on_bounds(study)]
-        lines = ["", summary.note, "", *filter(None, answer)]
+        lines = [summary.note, "", *filter(None, answer)]
     if out is not None:
         lines.append(f"Report: {out / REPORT_FILE}")
     console().print("\n".join(lines), soft_wrap=True)

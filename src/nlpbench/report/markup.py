@@ -42,18 +42,26 @@ def as_markdown(summary: Summary, notices: Iterable[str]) -> str:
 
 
 def as_latex(summary: Summary, notices: Iterable[str]) -> str:
+    lines = [
+        r"% Needs \usepackage{booktabs}.",
+        r"\begin{table}",
+        r"  \centering\scriptsize\setlength{\tabcolsep}{2pt}",
+        rf"  \caption{{{_latex(' '.join([summary.note, *notices]))}}}",
+        *(line for part in summary.parts for line in _tabular(part)),
+        r"\end{table}",
+    ]
+    return "\n".join([*lines, ""])
+
+
+def _tabular(summary: Summary) -> list[str]:
     """Headings and long cells are stacked, so that it fits the width of a page."""
     headers = [_stacked(header.split(" "), "b") for header in summary.headers[1:]]
     rows = [
         [_wrapping(name), *(_stacked(_in_pieces(cell), "t") for cell in cells)]
         for name, *cells in summary.rows
     ]
-    lines = [
-        r"% Needs \usepackage{booktabs}.",
-        r"\begin{table}",
-        r"  \centering\scriptsize\setlength{\tabcolsep}{2pt}",
-        rf"  \caption{{{_latex(' '.join([summary.note, *notices]))}}}",
-        r"  \medskip",
+    return [
+        r"  \par\medskip",
         rf"  \begin{{tabular}}{{@{{}}p{{0.15\linewidth}}{'r' * len(headers)}@{{}}}}",
         r"    \toprule",
         _row([summary.headers[0], *headers]),
@@ -61,9 +69,7 @@ def as_latex(summary: Summary, notices: Iterable[str]) -> str:
         *map(_row, rows),
         r"    \bottomrule",
         r"  \end{tabular}",
-        r"\end{table}",
     ]
-    return "\n".join([*lines, ""])
 
 
 def problems_as_latex(study: Study, lines: Sequence[ProblemLine]) -> str:

@@ -21,6 +21,7 @@ SECONDS_SHIFT = 0.01
 ITERATIONS_SHIFT = 10.0
 ITERATIONS_BUDGET = 3000
 """For each start. It stands in for a limit that, unlike the time limit, solvers do not share."""
+_MOST_COLUMNS = 10
 _RARE = {
     "Refuted": "Refuted counts the solved problems where the referee found a better point nearby.",
     "Detected": "Detected counts the problems with an upheld claim of infeasible or unbounded.",
@@ -39,6 +40,22 @@ class Summary:
     headers: list[str]
     rows: list[list[str]]
     note: str
+
+    @property
+    def parts(self) -> list["Summary"]:
+        """Itself; or, where that would be too wide for a page, its outcomes and then its costs."""
+        if len(self.headers) <= _MOST_COLUMNS:
+            return [self]
+        places = range(len(self.headers))
+        costs = [at for at in places if self.headers[at].startswith(("Median", "Mean", "Set-up"))]
+        return [
+            Summary(
+                [self.headers[at] for at in part],
+                [[row[at] for at in part] for row in self.rows],
+                self.note,
+            )
+            for part in ([at for at in places if at not in costs], [0, *costs])
+        ]
 
 
 def ranking_table(study: Study) -> pd.DataFrame:
