@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 import nlpbench
 from nlpbench.report.certainty import on_disturbance
+from nlpbench.report.pairwise import is_clear
 from nlpbench.report.study import study_of
 
 BUSY_PROCESSES = 12
@@ -19,12 +20,18 @@ def test_copies_of_one_solver_get_no_lead(figure, tmp_path):
         for _ in range(BUSY_PROCESSES):
             spinner = stack.enter_context(subprocess.Popen([sys.executable, "-c", SPIN]))
             stack.callback(spinner.kill)
-        results = nlpbench.run("hs", solvers=copies, starts=4, out=tmp_path / "out", report=False)
+        results = nlpbench.run("hs", solvers=copies, out=tmp_path / "out", report=False)
 
     study = study_of(results)
     duels = study.duels.values()
     worst = max((duel["faster"] + duel["slower"]) / duel["both_solved"] for duel in duels)
     label = f"% of problems with a lead between copies, beside {BUSY_PROCESSES} busy processes"
     figure(label, 100 * worst, at_most=5)
+    seconds, successes = study.seconds, study.grid("successes")
+    by_wall_alone = max(
+        sum(is_clear(seconds[a], seconds[b], successes[b]).mean() for a, b in (pair, pair[::-1]))
+        for pair in study.duels
+    )
+    figure("the same by elapsed time alone, without the spread", 100 * by_wall_alone)
     figure("warnings that those times were disturbed", bool(on_disturbance(study)))
     assert all(duel["level"] for duel in duels)

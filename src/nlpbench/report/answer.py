@@ -37,7 +37,7 @@ def findings(study: Study, ranking: pd.DataFrame) -> list[Finding]:
         ),
         ("How sure", f"{on_level(study, ranked)} {on_tolerances(study, ranked)}".strip()),
         ("Together", on_portfolio(study, ranked)),
-        ("No optimum", " ".join(statuses(study))),
+        ("Status", " ".join(statuses(study))),
         ("Refuted", " ".join(refutations(study))),
         ("Optimality", " ".join(guarantees(study))),
         ("Conflicts", " ".join(conflicts(study))),

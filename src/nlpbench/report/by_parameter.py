@@ -1,6 +1,7 @@
 """Splitting results by the values of a model's parameter, so that those become the rivals."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from pathlib import PurePath
 
@@ -56,7 +57,10 @@ def _others(problem: ProblemRecord, parameter: str) -> dict[str, object]:
 
 
 def _common_names(problems: list[ProblemRecord], parameter: str) -> list[str]:
-    """For each, its model's name, with the other parameters that vary among its problems."""
+    """For each, the name that it shares with its counterparts, apart from the parameter.
+
+    If they share none, it is the model's name with the other parameters that vary.
+    """
     models = [
         ":".join(filter(None, (PurePath(item.source.path or "").stem, item.source.name))) or "model"
         for item in problems
@@ -65,10 +69,17 @@ def _common_names(problems: list[ProblemRecord], parameter: str) -> list[str]:
     for model, item in zip(models, problems, strict=True):
         for name, value in item.params.items():
             values[model, name].add(repr(value))
-    return [
+    keys = [
         model
         + in_brackets(
             {k: v for k, v in _others(item, parameter).items() if len(values[model, k]) > 1}
         )
         for model, item in zip(models, problems, strict=True)
     ]
+    stems: dict[str, set[str]] = defaultdict(set)
+    for key, item in zip(keys, problems, strict=True):
+        own = re.escape(in_brackets({parameter: item.params[parameter]})[1:-1])
+        stems[key].add(re.sub(rf"\[{own}\]|(?<=\[){own},|,{own}(?=[],])", "", item.name))
+    uses = Counter(name for key, names in stems.items() for name in {key, *names})
+    shared = {key: min(names) for key, names in stems.items() if len(names) == 1}
+    return [shared[key] if uses[shared.get(key, "")] == 1 else key for key in keys]

@@ -133,6 +133,8 @@ def on_changes(study: Study, changes: list[Change]) -> list[str]:
                 clauses.append(f"{_VERBS[kind]} {found[0]}")
         summary = "; ".join(clauses) or "gains and loses no problem"
         sentences = [f"Against {before}, {after} {summary}.", _luck(study, before, after, own)]
+        if edited := [name for name in kinds if name in study.edited]:
+            sentences.insert(1, f"But the model changed for {listed(edited)}.")
         duel = study.duels[after, before]
         costs = [on_ratio(duel, "time", "as long"), on_ratio(duel, "iteration", "the iterations")]
         if any(costs):

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from nlpbench.report.statistics import CONFIDENCE, t_quantile
+from nlpbench.report.statistics import CONFIDENCE
 from nlpbench.results.optima import group_optima, hit_tolerance
 
 PAIR = ["problem", "solver"]
@@ -33,7 +33,7 @@ def measured_pairs(runs: pd.DataFrame, comparison: pd.DataFrame, time_limit: flo
     fellows. A cost is NaN where there are successes but no count at all. Where CPU time was not
     recorded, the time stands in for it.
 
-    Each time has a `_margin`: how far its logarithm may be off, given the spread of the starts.
+    Each time has a `_spread`: the standard error of its logarithm, over the starts.
     """
     seconds = charged_seconds(runs, time_limit).fillna(time_limit)
     costs = runs[PAIR].assign(
@@ -51,10 +51,8 @@ def measured_pairs(runs: pd.DataFrame, comparison: pd.DataFrame, time_limit: flo
     # The squared relative errors of a mean time and of a rate of success add up in their quotient.
     variations = (groups.std() / groups.mean()).reindex(order).set_axis(comparison.index).fillna(0)
     of_rate = 1 / successes.clip(lower=1) - 1 / starts
-    margins = {
-        f"{clock}_margin": (
-            t_quantile(starts) * (variations[clock] ** 2 / starts + of_rate) ** 0.5
-        ).fillna(0)
+    spreads = {
+        f"{clock}_spread": (variations[clock] ** 2 / starts + of_rate) ** 0.5
         for clock in ("seconds", "cpu_seconds")
     }
     is_record = comparison["beats_reference"] & (comparison["conflict"] == "")
@@ -62,7 +60,7 @@ def measured_pairs(runs: pd.DataFrame, comparison: pd.DataFrame, time_limit: flo
     return comparison.assign(
         seconds_to_hit=_per_success(totals["seconds"], successes, LEAST_SECONDS),
         cpu_seconds_to_hit=_per_success(totals["cpu_seconds"], successes, LEAST_SECONDS),
-        **margins,
+        **spreads,
         iterations_to_hit=_per_success(totals["iterations"], successes, LEAST_COUNT),
         evaluations_to_hit=_per_success(totals["evaluations"], successes, LEAST_COUNT),
         error=error.mask(is_record & error.notna(), 0.0).fillna(math.inf),

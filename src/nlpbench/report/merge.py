@@ -97,7 +97,8 @@ def merge(
     if alone := [labels[key] for key in chosen if labels[key] not in paired]:
         alone = [choices.get(label, label) for label in alone]
         notices.append(f"No counterpart, so no changes are listed for {listed(alone)}.")
-    study = selected(Study(merged, origins, planned, notices, rivals), where, choices)
+    edited = [name for name, records in versions.items() if not by and _edits(records.values())]
+    study = selected(Study(merged, origins, planned, notices, rivals, edited), where, choices)
     return Merger(
         study,
         {

@@ -10,7 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlpbench.report.statistics import SIGNIFICANCE, Ratio, holm_adjusted, mean_ratio, sign_test
+from nlpbench.report.statistics import (
+    SIGNIFICANCE,
+    Ratio,
+    holm_adjusted,
+    mean_ratio,
+    sign_test,
+    t_quantile,
+)
 
 CLEAR_RATIO = 1.25
 CLEAR_SECONDS = 0.01
@@ -30,8 +37,8 @@ def duels_of(
     compared only between equal `routes`, and iterations only among the `counting` solvers.
     """
     labels = list(grid("successes").columns)
-    names = [f"{clock}_{part}" for clock in _CLOCKS for part in ("to_hit", "margin")]
-    tables = {name: grid(name) for name in ("successes", "iterations_to_hit", *names)}
+    names = [f"{clock}_{part}" for clock in _CLOCKS for part in ("to_hit", "spread")]
+    tables = {name: grid(name) for name in ("starts", "successes", "iterations_to_hit", *names)}
     measures = {
         label: {name: table[label].to_numpy(dtype=float) for name, table in tables.items()}
         for label in labels
@@ -85,9 +92,13 @@ def _count_leads(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> int:
     with np.errstate(invalid="ignore"):
         for clock in _CLOCKS:
             faster, slower = ours[f"{clock}_to_hit"], theirs[f"{clock}_to_hit"]
-            spread = np.hypot(ours[f"{clock}_margin"], theirs[f"{clock}_margin"])
+            # A single start has no spread to go by.
+            margins = [
+                np.nan_to_num(t_quantile(side["starts"]) * side[f"{clock}_spread"])
+                for side in (ours, theirs)
+            ]
             leads &= is_clear(faster, slower, theirs["successes"])
-            leads &= np.log(slower) - np.log(faster) > spread
+            leads &= np.log(slower) - np.log(faster) > np.hypot(margins[0], margins[1])
     return int(leads.sum())
 
 

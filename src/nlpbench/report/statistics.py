@@ -1,4 +1,7 @@
-"""Telling a difference from luck: the exact sign test, Holm's correction and t intervals."""
+"""Telling a difference from luck: the exact sign test, Holm's correction and t intervals.
+
+SciPy is imported on use, so that a run of one solver does not wait for it.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import bdtr, stdtrit
 
 CONFIDENCE = 0.95
 SIGNIFICANCE = 0.05
@@ -22,6 +24,8 @@ class Ratio(NamedTuple):
 
 def sign_test(wins: int, losses: int) -> float:
     """The chance that a fair coin splits this unevenly, either way: McNemar's exact test."""
+    from scipy.special import bdtr
+
     return min(1.0, 2 * float(bdtr(min(wins, losses), int(wins + losses), 0.5)))
 
 
@@ -36,6 +40,8 @@ def holm_adjusted(p_values: Sequence[float]) -> list[float]:
 
 def t_quantile(samples: ArrayLike) -> NDArray[np.float64]:
     """How many standard errors a confidence interval reaches from the mean of so many samples."""
+    from scipy.special import stdtrit
+
     return np.asarray(stdtrit(np.asarray(samples, dtype=float) - 1, 0.5 + CONFIDENCE / 2))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,6 +37,8 @@ class Study:
     """What the reader must know before any number."""
     rivals: Sequence[tuple[str, str]] = ()
     """Pairs of labels that stand for the same solver in the first folder and in a later one."""
+    edited: Collection[str] = ()
+    """The problems that are not the same in every folder."""
     is_selection: bool = False
 
     @property

@@ -10,7 +10,7 @@ from scipy import stats
 import nlpbench
 from nlpbench.report.notebook import html_of, ranking_of
 from nlpbench.report.pairwise import level_groups
-from nlpbench.report.statistics import holm_adjusted, mean_ratio, sign_test
+from nlpbench.report.statistics import holm_adjusted, mean_ratio, sign_test, t_quantile
 from nlpbench.report.study import study_of
 
 
@@ -47,15 +47,15 @@ def test_a_ratio_agrees_with_scipys_paired_t_test():
     assert ratio == pytest.approx([stats.gmean(first / second), *np.exp(interval)])
 
 
-def test_the_margin_of_a_time_is_that_of_its_mean(make_results):
+def test_the_spread_of_a_time_is_that_of_its_mean(make_results):
     results = make_results({"p": {"a": "hhhh"}})
     seconds = [1.0, 2.0, 2.5, 4.5]
     results._rows[:] = [run._replace(seconds=seconds[run.start]) for run in results._rows]
     high = stats.ttest_1samp(seconds, 0).confidence_interval().high
 
-    (margin,) = study_of(results.judged()).pairs["seconds_margin"]
+    (spread,) = study_of(results.judged()).pairs["seconds_spread"]
 
-    assert margin == pytest.approx(high / 2.5 - 1)
+    assert t_quantile(4) * spread == pytest.approx(high / 2.5 - 1)
 
 
 def test_level_solvers_are_named_wherever_they_are_ranked(make_results, closing, page):

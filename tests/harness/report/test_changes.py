@@ -107,7 +107,7 @@ def test_a_parameter_that_differs_between_two_folders(make_results, printed):
         for letter in "hm"
     )
 
-    assert "Against s (form=h), s (form=m) loses model." in printed(old, new, by="form")
+    assert "Against s (form=h), s (form=m) loses p." in printed(old, new, by="form")
 
 
 @pytest.fixture
@@ -165,3 +165,15 @@ def test_a_comparison_of_chosen_columns(make_results, printed):
 
     assert text.startswith("Against Old, New loses p.")
     assert table[["folder", "solver", "hits"]].to_numpy().tolist() == [["a", "S", 1], ["b", "S", 0]]
+
+
+def test_a_gain_on_a_changed_problem_is_qualified(make_results, printed):
+    old, new = (
+        make_results({"p": {"s": letter}}, name=letter, problem={"size": Size(2, count, "linear")})
+        for letter, count in (("m", 3), ("h", 1))
+    )
+
+    text = printed(old, new)
+
+    assert "gains p. But the model changed for p." in text
+    assert "p (3 -> 1 constraints)" in text
