@@ -80,7 +80,8 @@ def _solved(pair: Pair) -> Iterator[Finding]:
     old, new = pair.old, pair.new
     if old.verified and not new.verified:
         was = f"objective {_number(old.best_objective)}"
-        lost = Finding("regression", "solved", was, "no verified point", start=old.first_hit)
+        now = "no verified point"
+        lost = Finding("regression", "solved", was, now, _shortfall(pair), old.first_hit)
         yield pair.loss(lost)
     elif new.verified and not old.verified:
         now = f"objective {_number(new.best_objective)}"

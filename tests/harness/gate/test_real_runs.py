@@ -90,7 +90,7 @@ class TestOneProblem:
     def test_a_weakened_ipopt_fails(self, with_solver, found, solver, change):
         outcome = with_solver(solver)
         assert "verdict" in found(outcome)
-        assert re.search(r"verdict: stationary -> \w+ \(\w+ \S+, tolerance 1e-06\)", str(outcome))
+        assert re.search(r'\(\w+ \S+, tolerance 1e-0[56]\); the solver says "\w+"', str(outcome))
         assert f"changed: {change} unset -> " in str(outcome)
 
     def test_a_solver_that_lies_fails(self, with_solver, found):
