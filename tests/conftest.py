@@ -11,6 +11,16 @@ import nlpbench
 # The tests start hundreds of Python processes, which would each compile the source again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache_and_state(tmp_path_factory):
+    """The tests leave the user's folders alone."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NLPBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
 BOWL = """
 import pyomo.environ as pyo
 

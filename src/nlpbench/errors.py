@@ -1,5 +1,6 @@
 """The errors and warnings that are meant for the user's eyes."""
 
+import sys
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
@@ -55,6 +56,11 @@ class Notes:
         if note not in self._given:
             self._given[note] = None
             warnings.warn(note, InputWarning, stacklevel=1)
+
+    def tell(self, note: str) -> None:
+        """Say something that is no warning, but that the user should always see."""
+        self._given[note] = None
+        print(note, file=sys.stderr)
 
     def given(self) -> list[str]:
         return sorted(self._given)

@@ -60,8 +60,9 @@ def run(
     success: Annotated[
         str | None,
         Option(
-            metavar="hit|stationary",
-            help="What solves a problem: its reference value, or any stationary point (hit).",
+            metavar="hit|stationary|local",
+            help="What solves a problem: its reference value (the default), any stationary "
+            "point, or one that is not refuted as a local optimum.",
         ),
     ] = None,
     jobs: Annotated[
@@ -77,6 +78,12 @@ def run(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the results in --out.")] = False,
     report: Annotated[bool, Option(help="Write report.html.")] = True,
     log: Annotated[bool, Option("--log", help="Show the solvers' logs.")] = False,
+    relax_integers: Annotated[
+        bool, Option("--relax-integers", help="Treat integer variables as continuous.")
+    ] = False,
+    cache: Annotated[
+        bool, Option(help="Reuse built-in models and .nl files as built before.")
+    ] = True,
 ) -> None:
     """Solve problems from many starts, judge every answer, and write a results folder."""
     import nlpbench
@@ -106,6 +113,8 @@ def run(
             report=report,
             progress=not log,
             log=log,
+            relax_integers=relax_integers or None,
+            cache=cache,
         )
     except KeyboardInterrupt as interrupt:
         complain("Interrupted.", *getattr(interrupt, "__notes__", ()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from casadi import SX
@@ -13,20 +14,13 @@ from nlpbench.core.nlp import Deferred, Nlp, PyomoForm
 from nlpbench.core.stored_problem import StoredProblem
 from nlpbench.core.symbolic import Symbolic
 
+Original = Callable[[], PyomoForm | None]
+"""Called when a plug-in first asks for the Pyomo model. If it has none to give, an equal model is
+made from the stored problem."""
 
-def nlp_of(stored: StoredProblem, original: Callable[[], PyomoForm | None] = lambda: None) -> Nlp:
-    """Make the problem's functions.
 
-    `original` is called when a plug-in first asks for the Pyomo model. If it has none to give, an
-    equal model is made from the stored problem.
-    """
-
-    @cache
-    def in_pyomo() -> PyomoForm:
-        from nlpbench.compiler.to_pyomo import to_pyomo
-
-        return original() or to_pyomo(stored)
-
+def nlp_of(stored: StoredProblem, original: Original = lambda: None) -> Nlp:
+    """Make the problem's functions."""
     symbolic = Symbolic.deferred(partial(_scalars, stored))
     return Nlp(
         sense=stored.sense,
@@ -44,11 +38,30 @@ def nlp_of(stored: StoredProblem, original: Callable[[], PyomoForm | None] = lam
             constraints_are_linear=bool(stored.is_linear[:-1].all()),
             symbolic=symbolic,
         ),
-        pyomo_model=Deferred(lambda: in_pyomo().model),
-        pyomo_variables=Deferred(lambda: in_pyomo().variables),
-        pyomo_constraints=Deferred(lambda: in_pyomo().constraints),
+        **_pyomo_fields(stored, original),
         _stored=stored,
     )
+
+
+def with_original(nlp: Nlp, original: Original) -> Nlp:
+    """The same functions, with another way to get the Pyomo model."""
+    return nlp.labelled(**_pyomo_fields(nlp.stored, original))
+
+
+def _pyomo_fields(stored: StoredProblem, original: Original) -> dict[str, Any]:
+    @cache
+    def in_pyomo() -> PyomoForm:
+        if form := original():
+            return form
+        from nlpbench.compiler.to_pyomo import to_pyomo
+
+        return to_pyomo(stored)
+
+    return {
+        "pyomo_model": Deferred(lambda: in_pyomo().model),
+        "pyomo_variables": Deferred(lambda: in_pyomo().variables),
+        "pyomo_constraints": Deferred(lambda: in_pyomo().constraints),
+    }
 
 
 def _scalars(stored: StoredProblem) -> tuple[SX, SX, SX]:

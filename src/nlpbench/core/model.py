@@ -41,6 +41,18 @@ class Size:
     kind: Kind
 
 
+@dataclass(frozen=True)
+class SolveSummary:
+    """One call of a solver in a script. A model that is out of scope has no size."""
+
+    number: int
+    place: str
+    solver: str
+    variables: int | None
+    constraints: int | None
+    kind: str
+
+
 class Sampler(Protocol):
     def __call__(self, rng: Generator, params: Params, /) -> Point:
         """Draw one start, using no randomness but `rng`. Variables left out get Sobol values."""

@@ -2,19 +2,19 @@
 
 import hashlib
 import json
-import ntpath
-import posixpath
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path, PurePath
+from pathlib import Path
 from types import ModuleType
-from typing import Literal, TypeVar
+from typing import Literal
 
 from nlpbench.errors import InputError, UnsupportedError
 
-AnyPath = TypeVar("AnyPath", bound=PurePath)
+EVERY_SOLVE = "all"
+"""`file.py:all` stands for a problem of each solve."""
+
 _CODE_SUFFIXES = (".py", ".ipynb")
 _NOT_RUN = {"skip-execution", "raises-exception"}
 
@@ -31,8 +31,6 @@ class Source:
     pickled: bytes = field(default=b"", repr=False)
     cwd: Path | None = field(default=None, compare=False)
     """Where the user stood, if that is not this process's working folder."""
-    copies: Path | None = field(default=None, compare=False)
-    """On a cluster, the folder that holds the copies of the user's files."""
 
     @property
     def file(self) -> Path:
@@ -54,15 +52,20 @@ class Source:
 
 def object_source(name: str, value: object) -> Source:
     """Functions and classes from a script or a notebook are sent by value."""
-    import cloudpickle
-
     try:
-        with _by_value(_modules_out_of_reach()):
-            return Source("object", name, pickled=cloudpickle.dumps(value))
+        return Source("object", name, pickled=pickled(value, _modules_out_of_reach()))
     except Exception as error:
         raise InputError(
             f"{name} cannot be sent to a worker process ({error}); put it in a .py file instead"
         ) from error
+
+
+def pickled(value: object, by_value: Iterable[ModuleType]) -> bytes:
+    """A pickle that holds what it needs of these modules, so that loading it imports none."""
+    import cloudpickle
+
+    with _by_value(by_value):
+        return bytes(cloudpickle.dumps(value))
 
 
 def own_modules_by_value() -> AbstractContextManager[None]:
@@ -115,17 +118,6 @@ def split_member(text: str) -> tuple[str, str]:
     """Split `file.py:name`. The name is empty if there is none."""
     path, _, member = text.rpartition(":")
     return (path, member) if path.lower().endswith(_CODE_SUFFIXES) and member else (text, "")
-
-
-def copy_of(path: PurePath | str, root: AnyPath) -> AnyPath:
-    """The place under `root` for an absolute path of any system.
-
-    The whole path is kept, so that the files stand to each other as they did.
-    """
-    text = str(path)
-    if ntpath.splitdrive(text)[0]:
-        text = text.replace("\\", "/").replace(":", "", 1)
-    return root / posixpath.normpath("/" + text.lstrip("/")).lstrip("/")
 
 
 def is_notebook(path: Path) -> bool:

@@ -1,10 +1,10 @@
-"""Pyomo's rarer ways of stating a model, rewritten in the usual components."""
+"""Finding the Pyomo model in what a user gives, and rewriting its rarer components."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import replace_expressions
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.constraint import IConstraint
@@ -15,13 +15,56 @@ from pyomo.core.kernel.suffix import ISuffix
 from pyomo.core.kernel.variable import IVariable
 from pyomo.dae import Integral
 
-from nlpbench.errors import UnsupportedError
+from nlpbench.core.model import Model
+from nlpbench.errors import InputError, UnsupportedError
 
+CONCRETE = (pyo.ConcreteModel, IBlock)
 _KINDS = {IVariable: pyo.Var, IConstraint: pyo.Constraint, IObjective: pyo.Objective}
 
 
-def compilable(model: Any) -> tuple[Any, Any]:
-    """A model that the compiler takes, and the originals of any components that are copies."""
+def as_model(name: str, found: object) -> Model:
+    """A `Model` for one of the things that can stand for one."""
+    if isinstance(found, Model):
+        return found
+    if isinstance(found, BlockData | IBlock):
+        return Model(name, lambda: found)
+    if callable(found):
+        return Model(name, found)
+    raise InputError(f"{name} is a {type(found).__name__}, not a Pyomo model or a builder function")
+
+
+def pyomo_model_in(built: object, builder: object) -> Any:
+    """What a builder returned, or the one model that this holds, as in `return model, data`."""
+    models = models_in(built)
+    if len(models) > 1:
+        raise InputError(f"{builder} returned {len(models)} Pyomo models, and not one")
+    if not models:
+        raise InputError(f"{builder} returned {type(built).__name__}, not a Pyomo model")
+    return models[0]
+
+
+def models_in(built: object) -> list[Any]:
+    if isinstance(built, BlockData | IBlock):
+        return [built]
+    if isinstance(built, list | tuple):
+        held = list(built)
+    else:
+        held = list((built if isinstance(built, dict) else getattr(built, "__dict__", {})).values())
+    return list(instances(dict(enumerate(held)), (*CONCRETE, pyo.AbstractModel)).values())
+
+
+def instances(namespace: Mapping[Any, Any], kinds: Any) -> dict[Any, Any]:
+    """The values of these kinds, with one name each. A kernel block inside another is left out."""
+    names = {
+        id(value): name
+        for name, value in sorted(namespace.items(), key=lambda item: str(item[0])[0] != "_")
+        if isinstance(value, kinds) and not (isinstance(value, IBlock) and value.parent is not None)
+    }
+    return {name: namespace[name] for name in names.values()}
+
+
+def compilable(model: Any) -> Any:
+    """The model, or an equal one, in the components that the compiler takes."""
     if isinstance(model, IBlock):
         return _from_kernel(model)
     for integral in list(model.component_objects(Integral)):
@@ -34,7 +77,7 @@ def compilable(model: Any) -> tuple[Any, Any]:
             rows = {i: _row(row, row.body) for i, row in matrix.items() if row.active}
             delattr(block, name)
             block.add_component(name, pyo.Constraint(list(rows), rule=rows))
-    return model, ComponentMap()
+    return model
 
 
 def has_objective(model: Any) -> bool:
@@ -50,11 +93,11 @@ def _row(constraint: Any, body: Any) -> Any:
     return lower, body, pyo.value(upper) if constraint.has_ub() else None
 
 
-def _from_kernel(kernel: Any) -> tuple[Any, Any]:
+def _from_kernel(kernel: Any) -> Any:
     """Components keep their names, such as `stage[1].x[0]`."""
     for sos in kernel.components(ISOS):
         raise UnsupportedError(f"SOS constraints are not supported: {sos.name}")
-    model, originals = pyo.ConcreteModel(), ComponentMap()
+    model = pyo.ConcreteModel()
     substitutes = {id(p): pyo.value(p) for p in kernel.components(IParameter, active=None)}
     groups = list(_groups(kernel, model))
 
@@ -69,14 +112,14 @@ def _from_kernel(kernel: Any) -> tuple[Any, Any]:
                 else:
                     copy[index] = replace_expressions(old.expr, substitutes)
                     copy[index].set_sense(old.sense)
-                originals[copy[index]], substitutes[id(old)] = old, copy[index]
+                substitutes[id(old)] = copy[index]
     for suffix in kernel.components(ISuffix):
         if suffix.storage_key == "scaling_factor" and suffix.export_enabled():
             if model.component("scaling_factor") is None:
                 model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
             scaled = ((old, factor) for old, factor in suffix.items() if id(old) in substitutes)
             model.scaling_factor.update((substitutes[id(old)], factor) for old, factor in scaled)
-    return model, originals
+    return model
 
 
 def _groups(old: Any, new: Any, active: bool = True) -> Iterator[tuple[Any, Any, str, Any]]:

@@ -1,30 +1,39 @@
-"""From any source to a compiled problem."""
+"""From a model and its parameters to a compiled problem. Pyomo is imported only to build."""
 
 import inspect
+import io
+import logging
 import pickle
+import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from typing import Any
 
-import pyomo.environ as pyo
-
-from nlpbench.ampl.reader import read_nl
-from nlpbench.compiler.compile import compile_model
 from nlpbench.core.model import Model, Params
 from nlpbench.core.nlp import Nlp
 from nlpbench.core.source import Source, digest
 from nlpbench.errors import InputError, InputWarning
-from nlpbench.loaders.conversions import compilable
-from nlpbench.loaders.data_paths import DataPaths, unwatched
 from nlpbench.loaders.parameters import defaults
 from nlpbench.loaders.plugins import installed_model
-from nlpbench.loaders.python_file import as_model, model_in_file, pyomo_model_in
-from nlpbench.loaders.stand_ins import managers_kept_local
-from nlpbench.loaders.user_code import UserFile, as_script
+from nlpbench.loaders.surroundings import seed_random_numbers
 
-_NEOS = r"""(?i)['".]neos['".]"""
+
+@cache
+def import_pyomo() -> None:
+    """Import Pyomo, but not `scipy.stats`, which is slow, and which it loads if it sees SciPy."""
+    if "pyomo" not in sys.modules:
+        import scipy
+
+        del sys.modules["scipy"]
+        try:
+            import pyomo.common.dependencies
+        finally:
+            sys.modules["scipy"] = scipy
+    import pyomo.environ  # noqa: F401
 
 
 @dataclass(frozen=True)
@@ -33,45 +42,48 @@ class OpenModel:
 
     source: Source
     model: Model
-    needs: set[Path]
-    """The user's files that it depends on. Building may add to them."""
-    other_files: set[Path] = field(default_factory=set)
-    """Those that lie far from it. A cluster gets them too, but the fingerprint leaves them out."""
-    script_options: dict[str, object] = field(default_factory=dict)
-    """The IPOPT options that the file sets for its own solve. Known once it is compiled."""
+    relax_integers: bool = False
 
     def compile(self, params: Params) -> Nlp:
+        import_pyomo()
         complete = defaults(self.model) | dict(params)
-        built = pyomo_model_in(self.model.build(**complete), self.source)
-        if isinstance(built, pyo.Model) and not built.is_constructed():
-            built = self._instantiate(built)
+        return self.compile_built(self.model.build(**complete)).labelled(
+            model_name=self.source.name if self.source.kind == "installed" else None,
+            params=complete,
+            source_file=self.source.path,
+        )
+
+    def compile_built(self, built: object) -> Nlp:
+        """Compile what the builder has returned."""
+        from nlpbench.compiler.compile import compile_model
+        from nlpbench.loaders.conversions import compilable, pyomo_model_in
+
+        model = pyomo_model_in(built, self.source)
+        if hasattr(model, "create_instance") and not model.is_constructed():
+            model = self._instantiate(model)
         elif self.source.data is not None:
             raise InputError(
                 f"{self.source} gives a model that already has its data, so it cannot take "
                 f"{self.source.data.name}; only an AbstractModel can"
             )
         try:
-            nlp = compile_model(compilable(built)[0], keep_unused=self.model.keep_unused)
+            return compile_model(
+                compilable(model),
+                keep_unused=self.model.keep_unused,
+                relax_integers=self.relax_integers,
+            )
         except InputError as error:
             raise type(error)(f"{self.source}: {error}") from None
-        installed_name = self.source.name if self.source.kind == "installed" else None
-        return nlp.labelled(
-            model_name=installed_name, params=complete, source_file=self.source.path
-        )
 
-    def fingerprint(self, nlp: Nlp | None = None) -> str:
-        """Changes when the model does. An object has none: its signature identifies it."""
-        if self.source.kind == "installed":
-            module = inspect.getmodule(inspect.unwrap(self.model.build))
-            file = getattr(module, "__file__", None)
-            return digest([Path(file)] if file else [])
-        return digest(self.needs) if self.source.kind == "file" else ""
+    def fingerprint(self) -> str:
+        """A digest of an installed model's module, or of an .nl file with its names."""
+        if self.source.kind != "installed":
+            return digest(nl_files(self.source))
+        file = getattr(inspect.getmodule(inspect.unwrap(self.model.build)), "__file__", None)
+        return digest([Path(file)] if file else [])
 
-    def _instantiate(self, abstract: pyo.AbstractModel) -> pyo.ConcreteModel:
-        with unwatched():
-            data = self.source.data or _data_beside(self.source)
-        if data is not None:
-            self.needs.add(data)
+    def _instantiate(self, abstract: Any) -> Any:
+        data = self.source.data or _data_beside(self.source)
         try:
             return abstract.create_instance(data and str(data))
         except (ValueError, OSError, RuntimeError, KeyError) as error:
@@ -80,43 +92,47 @@ class OpenModel:
 
 
 @contextmanager
-def open_model(source: Source, has_params: bool) -> Iterator[OpenModel]:
-    """Build the model inside this context, which makes its own errors into InputError."""
-    if source.kind == "file" and source.is_users_code:
-        file = UserFile(source)
-        options: dict[str, object] = {}
-        with file.surroundings(), managers_kept_local(file.mentions(_NEOS, with_helpers=True)):
-            model = model_in_file(file, source, has_params, options)
-            yield OpenModel(source, model, file.needs, file.other_files, options)
-        return
+def open_model(source: Source, relax_integers: bool = False) -> Iterator[OpenModel]:
+    """Open an installed model, an .nl file or an object.
+
+    Build it inside this context, which is quiet, and makes the model's errors into InputError.
+    """
+    logging_level = logging.root.manager.disable
+    logging.disable()
+    seed_random_numbers()
     try:
-        with as_script(str(source)):
-            if source.kind == "object":
-                with _open_object(source) as opened:
-                    yield opened
-            else:
-                yield _open_plain(source)
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            yield OpenModel(source, _model_of(source, relax_integers), relax_integers)
     except (InputError, MemoryError):
         raise
     except Exception as error:
         raise InputError(f"{source}: {type(error).__name__}: {error}") from None
+    finally:
+        logging.disable(logging_level)
 
 
-@contextmanager
-def _open_object(source: Source) -> Iterator[OpenModel]:
-    paths = DataPaths(Path.cwd().resolve(), source.cwd or Path.cwd(), source.copies)
-    opened = OpenModel(source, as_model(source.name, pickle.loads(source.pickled)), set())
-    with paths.in_force(), managers_kept_local():
-        yield opened
-    opened.other_files.update(*paths.files_read())
-
-
-def _open_plain(source: Source) -> OpenModel:
+def _model_of(source: Source, relax_integers: bool) -> Model:
     if source.kind == "installed":
-        return OpenModel(source, installed_model(source.name), set())
-    name_files = [source.file.with_suffix(suffix) for suffix in (".col", ".row")]
-    needs = {source.file, *filter(Path.is_file, name_files)}
-    return OpenModel(source, Model(source.file.name, lambda: read_nl(source.file)), needs)
+        return installed_model(source.name)
+    if source.kind == "object":
+        from nlpbench.loaders.conversions import as_model
+
+        return as_model(source.name, pickle.loads(source.pickled))
+
+    def read() -> Any:
+        from nlpbench.ampl.reader import read_nl
+
+        return read_nl(source.file, relax_integers=relax_integers)
+
+    return Model(source.file.name, read)
+
+
+def nl_files(source: Source) -> frozenset[Path]:
+    """An .nl file and the files of its names. Any other source has none."""
+    if source.kind != "file":
+        return frozenset()
+    names = (source.file.with_suffix(suffix) for suffix in (".col", ".row"))
+    return frozenset({source.file, *filter(Path.is_file, names)})
 
 
 def _data_beside(source: Source) -> Path | None:

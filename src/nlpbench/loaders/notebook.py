@@ -1,165 +1,115 @@
-"""Running a notebook's cells as Jupyter would, but for shell lines, and without IPython."""
+"""Running a notebook's cells in IPython, with its shell commands turned off."""
 
 import ast
-import os
-import re
-import shlex
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from importlib.util import find_spec
+from collections.abc import Mapping
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
+from typing import Any
 
-from nlpbench.loaders.data_paths import DataPaths, unwatched
-from nlpbench.loaders.stand_ins import Anything
+from IPython.core.compilerop import CachingCompiler
+from IPython.core.error import UsageError
+from IPython.core.interactiveshell import InteractiveShell
+from IPython.utils.text import SList
+from traitlets.config import Config
 
-_SHELL_MAGICS = "pip|conda|mamba|micromamba|uv|apt|apt-get|system|sx|sc|bash|sh|shell|script|cmd"
-_FILE_COMMANDS = "ls|ll|cat|cp|mv|rm|rmdir|mkdir"
-_COMMAND = re.compile(rf"(?:{_SHELL_MAGICS}|{_FILE_COMMANDS})\b")
-_ESCAPED_LINE = re.compile(
-    r"(?P<before>\s*(?:[\w.,()\[\] ]+=\s*)?)"
-    # Jupyter also takes the common magics without their sign.
-    rf"(?P<sign>!!?|%%?|(?=(?:{_SHELL_MAGICS}|{_FILE_COMMANDS}|cd|run|matplotlib) +[^ =(]))"
-    r"(?P<name>[\w-]*)(?P<rest>.*)",
-    re.DOTALL,
-)
-_HELP_LINE = re.compile(r"(\s*)(\?.*|[\w.*%]+\?\??\s*)")
-_TIMERS = ("time", "timeit", "prun")
-_TIMER_OPTIONS = re.compile(r"^\s*(-[nrplsTD] *\S+\s+|-[oqct]\s+)*")
-_CELL_MAGIC = re.compile(r"\A((?:\s*#.*\n)*\s*)%%(\S+)(.*)\n?")
+from nlpbench.loaders.notes import warn
+
+_INSTALLERS = ("pip", "conda", "mamba", "micromamba", "uv")
+_COLAB = "__colab__"
 
 
-def as_python(cell: str) -> str:
-    """The cell with its magics and shell lines as calls of a `Shell`. Lines keep their numbers."""
-    if magic := _CELL_MAGIC.match(cell):
-        name, line, body = magic[2], magic[3].strip(), cell[magic.end() :]
-        skipped = "\n" * magic[1].count("\n")
-        if name not in (*_TIMERS, "capture"):
-            return f"{skipped}get_ipython().run_cell_magic({name!r}, {line!r}, {body!r})"
-        return f"{skipped}get_ipython().run_cell_magic({name!r}, {line!r}, '')\n{as_python(body)}"
-    lines = cell.split("\n")
-    indent = re.match(r"[ \t]*", next(filter(str.strip, lines), ""))
-    lines = [line.removeprefix(indent[0] if indent else "") for line in lines]
-    # Only a line that Python rejects is a magic: `%` and `!=` may also continue an expression.
-    while (place := _first_rejected(lines)) is not None:
-        end = place
-        while lines[end].endswith("\\") and end + 1 < len(lines):
-            end += 1
-        call = _as_call(" ".join(line.removesuffix("\\") for line in lines[place : end + 1]))
-        if call is None:
-            break
-        lines[place : end + 1] = [call, *[""] * (end - place)]
-    return "\n".join(lines)
+class _Compiler(CachingCompiler):
+    cell = ""
+
+    def get_code_name(self, *_: object) -> str:
+        return self.cell
 
 
-def _first_rejected(lines: list[str]) -> int | None:
-    try:
-        ast.parse("\n".join(lines))
-    except SyntaxError as error:
-        return min(error.lineno or 1, len(lines)) - 1
-    return None
+class _Shell(InteractiveShell):
+    file_name = ""
+    error: BaseException | None = None
+    """The first one. Some magics, such as `%run`, show an error and do not raise it."""
+
+    def system(self, *_: object, **__: object) -> None:
+        warn(f"{self.file_name}: shell lines and installers such as %pip are not run")
+
+    system_raw = system_piped = system
+
+    def getoutput(self, *_: object, **__: object) -> Any:
+        self.system()
+        return SList()
+
+    def enable_matplotlib(self, *_: object) -> tuple[None, str]:
+        return None, "agg"
+
+    def showtraceback(self, exc_tuple: Any = None, *_: object, **__: object) -> None:
+        self.error = self.error or (exc_tuple or sys.exc_info())[1]
+
+    def showsyntaxerror(self, *_: object, **__: object) -> None:
+        self.showtraceback()
+
+    def show_usage_error(self, error: UsageError) -> None:
+        self.error = self.error or error
 
 
-def _as_call(line: str) -> str | None:
-    if asks := _HELP_LINE.fullmatch(line):
-        return f"{asks[1]}pass"
-    if not (escaped := _ESCAPED_LINE.fullmatch(line)):
-        return None
-    before, sign, name, rest = escaped.groups()
-    if sign.startswith("!"):
-        return f"{before}get_ipython().system({name + rest!r})"
-    if name in _TIMERS:
-        return before + (_TIMER_OPTIONS.sub("", rest) or "None")
-    return f"{before}get_ipython().run_line_magic({name!r}, {rest.strip()!r})"
+class _WithoutColab(ast.NodeTransformer):
+    """Lets a cell import from `google.colab`, except in a `try` or an `if` that tests for it."""
+
+    def visit_Module(self, tree: ast.Module) -> ast.Module:
+        for at, part in enumerate(tree.body):
+            if isinstance(part, ast.ImportFrom) and (part.module or "").startswith("google.colab"):
+                holder = (part.module or "").replace("google.colab", _COLAB)
+                names = ", ".join(name.asname or name.name for name in part.names)
+                values = ", ".join(f"getattr({holder}, '{name.name}', None)" for name in part.names)
+                tree.body[at] = ast.copy_location(ast.parse(f"{names} = {values}").body[0], part)
+        return tree
 
 
-def has_shell_lines(code: str) -> bool:
-    """Of what `as_python` gives, or of a notebook that Jupyter has exported as a script."""
-    calls = rf"(system|getoutput)\(|run_\w+_magic\(.{_COMMAND.pattern}"
-    return bool(re.search(rf"get_ipython\(\)\.({calls})", code))
+def run_cells(path: Path, cells: Mapping[int, str], module: ModuleType) -> None:
+    """Run each cell in `module`, and raise the first error."""
+    shell = _shell_for(path, module)
+    shell.ast_transformers.append(_WithoutColab())
+    for number, cell in cells.items():
+        shell.compile.cell = f"{path}, cell {number}"
+        result = shell.run_cell(cell, store_history=True)
+        if error := shell.error or result.error_before_exec or result.error_in_exec:
+            if isinstance(error, SyntaxError) and not Path(error.filename or "").is_file():
+                error.filename = shell.compile.cell
+            error.add_note(f"{path.name}, cell {number}")
+            raise error
 
 
-class Shell(Anything):
-    """What `get_ipython()` gives. It acts on the magics that can bear on a model."""
-
-    def __init__(
-        self,
-        namespace: dict[str, object],
-        paths: DataPaths,
-        run: Callable[[Path], None],
-    ) -> None:
-        vars(self).update(_namespace=namespace, _paths=paths, _run=run)
-
-    def system(self, _command: str) -> list[str]:
-        return []
-
-    getoutput = system
-
-    def run_line_magic(self, name: str, line: str) -> None:
-        if name in _TIMERS:
-            exec(_TIMER_OPTIONS.sub("", line), self._namespace)
-        elif name == "run":
-            self._run(Path(_file_in(line)))
-        elif name == "cd":
-            with suppress(OSError):  # often a folder that only Colab has
-                os.chdir(Path(_file_in(line)).expanduser())
-        elif name in ("env", "set_env") and (setting := re.fullmatch(r"(\w+)[= ] *(.*)", line)):
-            os.environ[setting[1]] = setting[2]
-        elif name == "pylab":
-            exec("import numpy as np, pylab as plt; from pylab import *", self._namespace)
-
-    def run_cell_magic(self, name: str, line: str, body: str) -> None:
-        if name in ("writefile", "file"):
-            self._write(_file_in(line), body, append=bool({"-a", "--append"} & {*line.split()}))
-        elif name in (*_TIMERS, "capture"):
-            exec(as_python(body), self._namespace)
-            if name == "capture" and (output := _file_in(line)):
-                self._namespace[output] = Anything(stdout="", stderr="")
-
-    def _write(self, name: str, text: str, append: bool) -> None:
-        """To a scratch folder, so that no file of the user's is replaced."""
-        with unwatched():
-            if self._paths.scratch is None:
-                self._paths.scratch = Path(tempfile.mkdtemp(prefix="nlpbench-cells-")).resolve()
-            scratch = self._paths.scratch
-            path = (scratch / name).resolve()
-            path = path if path.is_relative_to(scratch) else scratch / path.name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("a" if append else "w", encoding="utf-8") as file:
-                file.write(text if text.endswith("\n") else text + "\n")
-        sys.path.insert(0, str(scratch))
-        sys.path_importer_cache.pop(str(scratch), None)
+def prepare_exported(path: Path, tree: ast.Module, module: ModuleType) -> ast.Module:
+    """Give a notebook that was exported as a script its `get_ipython`."""
+    _shell_for(path, module)
+    return _WithoutColab().visit_Module(tree)
 
 
-def _file_in(line: str) -> str:
-    words = (word.strip("'\"") for word in shlex.split(line, posix=False))
-    return next((word for word in words if not word.startswith("-")), "")
+def _shell_for(path: Path, module: ModuleType) -> Any:
+    def mount(*_: object, **__: object) -> None:
+        warn(f"{path.name}: Colab's drive.mount is passed over, so its files must be found here")
+
+    name, file, search_path = module.__name__, vars(module).get("__file__"), list(sys.path)
+    shell = _Shell.instance(
+        config=Config(HistoryManager={"enabled": False}),
+        ipython_dir=tempfile.mkdtemp(),  # so that the user's profile has no say
+        compiler_class=_Compiler,
+        user_module=module,
+    )
+    shell.file_name, module.__name__, sys.path[:] = path.name, name, search_path
+    vars(module).update({"__file__": file} if file else {})
+    vars(module)[_COLAB] = SimpleNamespace(drive=SimpleNamespace(mount=mount))
+    for installer in _INSTALLERS:
+        shell.register_magic_function(shell.system, "line", installer)
+    for program in ("script", "!", "sx", "system", *_script_magics(shell)):
+        shell.register_magic_function(shell.system, "cell", program)
+    return shell
 
 
-@contextmanager
-def ipython_importable() -> Iterator[None]:
-    """Notebooks import `Markdown` and the like, which only draw."""
-    if "IPython" in sys.modules or find_spec("IPython"):
-        yield
-        return
-    parts = ("", ".display", ".core", ".core.display", ".core.interactiveshell", ".core.magic")
-    modules = {f"IPython{part}": _IdleModule(f"IPython{part}") for part in parts}
-    sys.modules.update(modules)
-    try:
-        yield
-    finally:
-        for name in modules:
-            sys.modules.pop(name, None)
+def _script_magics(shell: Any) -> list[str]:
+    """The cell magics that hand their cell to another program, such as `%%bash`."""
+    from IPython.core.magics.script import ScriptMagics
 
-
-class _IdleModule(ModuleType):
-    __all__ = ("HTML", "Image", "Latex", "Markdown", "Math", "clear_output", "display")
-    version_info = (9, 0)  # Matplotlib asks for this, and whether a shell is running
-
-    def get_ipython(self) -> None:
-        return None
-
-    def __getattr__(self, name: str) -> object:
-        return getattr(Anything(), name)
+    return list(ScriptMagics(shell).script_magics)  # type: ignore[no-untyped-call]

@@ -8,6 +8,7 @@ from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from nlpbench.core.model import Model
 from nlpbench.core.solver import Solver
@@ -127,6 +128,21 @@ def installed_model(name: str) -> Model:
     if model is None:
         raise InputError(unknown_name("model", name, model_names()))
     return model
+
+
+def ipopt_for_scripts() -> Any:
+    """The module that gives scripts an `ipopt` executable, and reads the options of its calls."""
+    return _load(_entry_points("for_scripts")["ipopt"])
+
+
+def is_built_in_solver(name: str) -> bool:
+    point = _entry_points("solvers").get(name)
+    return point is not None and point.module.startswith("nlpbench.")
+
+
+def model_packages() -> set[str]:
+    """The top-level packages that have installed models."""
+    return {point.module.partition(".")[0] for point in _entry_points("models").values()}
 
 
 def installed_suites() -> dict[str, Path]:

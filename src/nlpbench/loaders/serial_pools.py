@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from multiprocessing import pool
 from typing import Any
 
-from nlpbench.loaders.patches import Patch, ignore, patched
+from nlpbench.loaders.surroundings import ignore
 
 Task = Callable[..., Any]
 
@@ -71,7 +71,7 @@ class _Pool(AbstractContextManager["_Pool"]):
         return at_once
 
 
-def pools_made_serial() -> AbstractContextManager[None]:
-    executors = (ThreadPoolExecutor, ProcessPoolExecutor)
-    patches: list[Patch] = [(executor, "submit", _submit) for executor in executors]
-    return patched([*patches, (pool, "Pool", _Pool), (pool, "ThreadPool", _Pool)])
+def make_pools_serial() -> None:
+    for executor in (ThreadPoolExecutor, ProcessPoolExecutor):
+        setattr(executor, "submit", _submit)  # noqa: B010
+    vars(pool).update(Pool=_Pool, ThreadPool=_Pool)

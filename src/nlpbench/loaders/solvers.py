@@ -1,10 +1,12 @@
 """From any source to a `Solver`."""
 
 import inspect
+import io
 import pickle
 import re
 import sys
 from collections.abc import Mapping
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver, Status
 from nlpbench.core.source import Source
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.loaders.plugins import installed_solver
-from nlpbench.loaders.user_code import UserFile
+from nlpbench.loaders.user_file import UserFile
 
 # SciPy's methods number their statuses differently, so only the message tells.
 _SPENT_BUDGET = re.compile(r"\blimit\b|maximum number|\bmax(iter|fun|fev)", re.IGNORECASE)
@@ -35,12 +37,25 @@ def load_solver(source: Source) -> tuple[Solver, set[Path]]:
 
 def _solver_in_file(source: Source) -> tuple[Solver, set[Path]]:
     file = UserFile(source)
-    with file.surroundings():
-        file.execute()
-    if str(source.file.parent) not in sys.path:
-        sys.path.append(str(source.file.parent))  # for neighbours that it imports while solving
+    search_path, writes_no_bytecode = list(sys.path), sys.dont_write_bytecode
+    try:
+        with chdir(file.folder), redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            file.run()
+        near, far = file.inputs()
+    except (InputError, MemoryError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(file.explain(error)) from None
+    finally:
+        for name, path in file.own_modules().items():  # another folder may have its own helpers.py
+            if path.is_relative_to(file.folder):
+                del sys.modules[name]
+        sys.meta_path.remove(file)
+        # Its folder stays, for neighbours that it imports while solving.
+        sys.path[:] = dict.fromkeys([*search_path, str(file.folder)])
+        sys.dont_write_bytecode = writes_no_bytecode
     namespace = file.namespace
-    needs = file.needs | {path for path in file.other_files if path.suffix == ".py"}
+    needs = {*near, *(path for path in far if path.suffix == ".py")}
     solvers = {name: item for name, item in namespace.items() if isinstance(item, Solver)}
     functions = {name: item for name, item in namespace.items() if _takes_nlp_and_start(item)}
     if source.name:

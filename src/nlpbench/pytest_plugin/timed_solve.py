@@ -2,26 +2,28 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import chdir
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from nlpbench.core.model import Model, Params
+from nlpbench.core.model import Params
 from nlpbench.core.nlp import Nlp
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import SUCCESSES, Claim, Settings, Solver
-from nlpbench.core.starts import Starts
-from nlpbench.errors import InputError
+from nlpbench.errors import InputError, Notes
 from nlpbench.files.schema import checked
-from nlpbench.loaders.models import open_model
 from nlpbench.loaders.plugins import installed_solver
 from nlpbench.loaders.solvers import load_solver
 from nlpbench.referee.judge import Referee
 from nlpbench.results.optima import gap
+from nlpbench.runner.planner import examine_problems
 from nlpbench.suites.solver_spec import parse_solver
 from nlpbench.suites.targets import gather
+from nlpbench.supervisor.pool import local_pool
 from nlpbench.worker import examine
+from nlpbench.worker.problems import load_problem
 
 
 class Benchmark(Protocol):
@@ -55,14 +57,19 @@ def timed_solve(
     if len(suite.problems) != 1:
         raise InputError(f"{target} has {len(suite.problems)} problems; name one model to time")
     (request,) = suite.problems
-    with open_model(request.source, bool(request.params)) as opened:
-        problem = examine.described(request, opened.model).problem
-        nlp = opened.compile(problem.params)
     chosen = suite.solvers[0] if suite.solvers else parse_solver("ipopt", folder)
     setup = examine.set_up_solver(chosen)
-    loaded = load_solver(setup.source)[0]
+    settings = settings.model_copy(update={"starts": start + 1})
+    with chdir(folder), local_pool(1, None, log=False) as pool:
+        (examined,) = examine_problems(
+            [replace(request, must_load=True)], settings, pool, Notes().warn, [setup]
+        )
+    if (problem := examined.problem).failure:
+        raise InputError(problem.failure.message)
+    built, loaded = load_problem(problem, settings), load_solver(setup.source)[0]
+    nlp = built.nlp
     solve = loaded.prepare(nlp, Settings(setup.options_for(start), settings.time_limit))
-    point = Starts(nlp, settings.seed, opened.model.sampler)[start]
+    point = built.starts[start]
 
     claim = benchmark(lambda: solve(point.copy()))
 
@@ -70,7 +77,11 @@ def timed_solve(
     judgement = referee.judge(claim, bound_only=loaded.bound_only)
     if reference is None:
         published = problem.reference
-        reference = published.value if published else _analytic_value(opened.model, nlp, referee)
+        reference = (
+            published.value
+            if published
+            else _analytic_value(examined.default_solvers, nlp, referee)
+        )
     has_gap = judgement.feasible and reference is not None
     facts = {
         "objective": None if math.isnan(judgement.objective) else judgement.objective,
@@ -86,8 +97,8 @@ def timed_solve(
     return facts
 
 
-def _analytic_value(model: Model, nlp: Nlp, referee: Referee) -> float | None:
-    for solver in map(installed_solver, model.solvers):
+def _analytic_value(solvers: Iterable[str], nlp: Nlp, referee: Referee) -> float | None:
+    for solver in map(installed_solver, solvers):
         if solver.analytic:
             claim = solver.prepare(nlp, Settings(solver.options))(nlp.x_initial.copy())
             if claim.status in SUCCESSES and (judgement := referee.judge(claim)).feasible:

@@ -10,6 +10,7 @@ from pathlib import Path
 from nlpbench.errors import InputError
 from nlpbench.files.output import replacing, write_text
 from nlpbench.results.signatures import has_first_columns, has_signature
+from nlpbench.results.stored import remove_stored
 
 MANIFEST_FILE = "run.json"
 RUNS_FILE = "runs.csv"
@@ -194,6 +195,8 @@ def clear(folder: Path, *, keep_rows: bool) -> None:
     own = require_room(folder)
     report = own.in_report()
     own.remove([*report, *_DERIVED, *(() if keep_rows else _RECORDED)])
+    if not keep_rows:
+        remove_stored(folder)
     if report:
         with suppress(OSError):
             (folder / REPORT_FOLDER).rmdir()

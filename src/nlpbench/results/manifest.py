@@ -71,6 +71,12 @@ class ProblemRecord(_Record):
     """How many integer variables are treated as continuous."""
     identity: dict[str, float] = {}
     """See results/identity.py."""
+    stored: str = ""
+    """The digest of the stored problem, if the folder holds it."""
+    drawn_starts: str = ""
+    """Likewise, of the starts that its sampler gave."""
+    files: list[str] = []
+    """The user's files that `fingerprint` is a digest of, relative to the results folder."""
 
 
 class SolverRecord(_Record):
@@ -103,6 +109,7 @@ class Manifest(_Record):
     tolerances: Tolerances = Tolerances()
     gate: GateRules = GateRules()
     success: Success = "hit"
+    relax_integers: bool = False
     where: list[str] = []
     suite_settings: dict[str, Any] | None = None
     """As the suite files gave them, so that resuming can tell an edit from an earlier override."""

@@ -53,9 +53,9 @@ class Journal:
         self.count += 1
 
     def add_build(
-        self, problem: str, size: Size, signature: Sequence[float], identity: object
+        self, problem: str, size: Size, signature: Sequence[float], **more: object
     ) -> None:
-        self._add_fact(name=problem, size=asdict(size), signature=signature, identity=identity)
+        self._add_fact(name=problem, size=asdict(size), signature=signature, **more)
 
     def add_proof(self, problem: str, proof: str) -> None:
         self._add_fact(name=problem, proof=proof)

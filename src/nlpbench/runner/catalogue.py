@@ -7,9 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import astuple, replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from nlpbench.core.model import Model, Size
+from nlpbench.core.model import Model, Size, SolveSummary
 from nlpbench.core.settings import RunSettings
-from nlpbench.core.source import Source
+from nlpbench.core.source import EVERY_SOLVE, Source, split_member
 from nlpbench.errors import InputError, Notes
 from nlpbench.files.schema import checked
 from nlpbench.files.toml_file import read_toml
@@ -58,18 +58,40 @@ def installed(kinds: Iterable[str]) -> list[Entry]:
     return [entry for kind in kinds for entry in listers[kind]()]
 
 
-def problems_of(targets: Sequence[object], where: str | Sequence[str]) -> list[Entry]:
+def problems_of(
+    targets: Sequence[object], where: str | Sequence[str], relax_integers: bool = False
+) -> list[Entry]:
     """What a run of these targets would solve."""
     conditions = parse_conditions(where, "--where")
     suite = replace(gather(targets, (), {}, {}, None, None), solvers=())
-    settings, warn = checked(RunSettings, suite.settings, ""), Notes().warn
+    overrides = {"relax_integers": True} if relax_integers else {}
+    settings, notes = (
+        checked(RunSettings, {**suite.settings, **overrides, "starts": 1}, ""),
+        Notes(),
+    )
     with local_pool(usable_cores(), settings.memory_limit, log=False) as pool:
-        planned = make_plan(suite, conditions, settings, pool, warn).problems
-        problems = build_problems(planned, lambda item: not item.size, settings, pool, warn)
+        planned = make_plan(suite, conditions, settings, pool, notes).problems
+        problems = build_problems(planned, lambda item: not item.size, settings, pool, notes.warn)
     return [
         Entry("problem", p.name, "", not p.failure, p.failure.message if p.failure else "", p.size)
         for p in problems
     ]
+
+
+def solves_of(target: str) -> list[SolveSummary]:
+    """Run a script or a notebook to its end, and describe each solve that it makes."""
+    requests = gather([split_member(target)[0]], (), {}, {}, None, None).problems
+    if len(requests) > 1 or not requests[0].source.is_users_code:
+        raise InputError(
+            f"--solves lists the solves of one script or notebook, and {target} is none"
+        )
+    request = replace(requests[0], source=replace(requests[0].source, name=EVERY_SOLVE))
+    settings = RunSettings(starts=1, relax_integers=True)
+    with local_pool(1, None, log=False) as pool:
+        examined = examine_problems([request], settings, pool, Notes().warn)
+    if not examined[0].solve and (failure := examined[0].problem.failure):
+        raise InputError(f"{target}: {failure.message}")
+    return [item.solve for item in examined if item.solve]
 
 
 def _suites() -> Iterator[Entry]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from nlpbench.errors import InputError, Notes
 from nlpbench.files.output import cause_of
 from nlpbench.results.folder import Results, planned_rows
+from nlpbench.results.stored import write_stored
 from nlpbench.results.writer import Journal, finish, writing_to
 from nlpbench.runner.destination import Destination
 from nlpbench.runner.progress import Progress
@@ -32,6 +33,8 @@ def execute(
     with _engine(plan, pool, scheduler, notes) as work_through:
         with writing_to(destination.folder):
             folder = destination.claim()
+            own = (problem for problem in plan.problems if problem.source.is_users_code)
+            write_stored(folder, (b for p in own for b in (p.stored, p.drawn_starts) if b))
         manifest = manifest_of(plan, folder)
         if earlier:
             manifest = manifest.model_copy(update={"started": earlier.started})

@@ -1,13 +1,17 @@
 """From a suite to a plan. Everything that can be refused is refused here, before any solving."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from nlpbench.core.model import DEFAULT_SOLVERS
 from nlpbench.core.settings import MOST_RUNS, RunSettings
-from nlpbench.errors import InputError, some_of, unknown_name
+from nlpbench.core.solver import Options
+from nlpbench.errors import InputError, Notes, some_of, unknown_name
+from nlpbench.files.output import printable
+from nlpbench.loaders.plugins import is_built_in_solver
 from nlpbench.runner.problem_names import problem_names, require_plain
+from nlpbench.runner.users_code import examine_users_code, spooled, which_solve
 from nlpbench.suites.instances import read_references
 from nlpbench.suites.selection import Condition
 from nlpbench.suites.solver_spec import in_brackets, parse_solver
@@ -15,16 +19,30 @@ from nlpbench.suites.suite import ProblemRequest, SolverRequest, Suite
 from nlpbench.supervisor.child import WorkerLost
 from nlpbench.supervisor.pool import Pool
 from nlpbench.supervisor.process import Worker, ask, failure_from
-from nlpbench.worker.plan import Built, Examined, Failure, Plan, Problem, SolverSetup, unopened
+from nlpbench.supervisor.safekeeping import warn_of_unrestored_files
+from nlpbench.worker.messages import (
+    Build,
+    Built,
+    ExamineOptions,
+    ExamineProblem,
+    ExamineSolver,
+    UsableOptions,
+)
+from nlpbench.worker.plan import Examined, Failure, Plan, Problem, SolverSetup, unopened
 
 Warn = Callable[[str], None]
 
 
 def make_plan(
-    suite: Suite, where: Sequence[Condition], settings: RunSettings, pool: Pool, warn: Warn
+    suite: Suite, where: Sequence[Condition], settings: RunSettings, pool: Pool, notes: Notes
 ) -> Plan:
+    warn = notes.warn
     solvers = examine_solvers(suite.solvers, settings, pool)
-    examined = examine_problems(suite.problems, settings, pool, warn)
+    if not where:
+        unselected = [request for request in suite.problems if not request.where]
+        _limit_runs(len(unselected), solvers, settings)
+    examined = examine_problems(suite.problems, settings, pool, warn, solvers)
+    _say_which_solves(examined, notes)
     if not solvers:
         names = dict.fromkeys(name for item in examined for name in item.default_solvers)
         defaults = examine_solvers([parse_solver(name, Path()) for name in names], settings, pool)
@@ -44,9 +62,7 @@ def make_plan(
             raise InputError(f"gate.problems: {unknown_name('problem', name, problems)}")
     asked = {name: item.request.where for name, item in zip(problems, examined, strict=True)}
     chosen = _selected(list(problems.values()), asked, where, settings, pool, warn)
-    runs = len(chosen) * sum(settings.starts if solver.takes_start else 1 for solver in solvers)
-    if runs > MOST_RUNS:
-        raise InputError(f"this run would have {runs:,} solves; the limit is {MOST_RUNS:,}")
+    _limit_runs(len(chosen), solvers, settings)
     return Plan(
         tuple(chosen),
         solvers,
@@ -56,6 +72,19 @@ def make_plan(
         tuple(condition.text for condition in where),
         frozenset(problems.keys() - {problem.name for problem in chosen}),
     )
+
+
+def _limit_runs(problems: int, solvers: Sequence[SolverSetup], settings: RunSettings) -> None:
+    starts = [settings.starts if solver.takes_start else 1 for solver in solvers]
+    if (runs := problems * sum(starts or [settings.starts])) > MOST_RUNS:
+        raise InputError(f"this run would have {runs:,} solves; the limit is {MOST_RUNS:,}")
+
+
+def _say_which_solves(examined: Sequence[Examined], notes: Notes) -> None:
+    """One line for each script, and not for each of its instances."""
+    taken = [item for item in examined if item.solve and not item.problem.failure]
+    for item in reversed({item.request.source: item for item in reversed(taken)}.values()):
+        (notes.warn if item.stopped_by else notes.tell)(printable(which_solve(item)))
 
 
 def _selected(
@@ -104,18 +133,12 @@ def build_problems(
             return problem
         worker.subject = problem.name
         try:
-            outcomes = ask(worker, "build", problem, settings)
+            built: Built | Failure = ask(worker, Build(problem, settings), warn)
         except WorkerLost as lost:
-            outcomes = [failure_from(lost, settings)]
-        for outcome in outcomes:
-            if isinstance(outcome, Failure):
-                problem = replace(problem, failure=outcome)
-            elif isinstance(outcome, Built):
-                problem = replace(problem, **vars(outcome))
-                worker.compiled.append(problem.key)
-            else:
-                warn(outcome)
-        return problem
+            built = failure_from(lost, settings)
+        if isinstance(built, Failure):
+            return replace(problem, failure=built)
+        return spooled(replace(problem, **vars(built)), pool.spool)
 
     return pool.map(build, problems)
 
@@ -123,25 +146,29 @@ def build_problems(
 def with_script_options(plan: Plan, pool: Pool, warn: Warn) -> Plan:
     """Keep, of the options that scripts set, those that the run will use, and name the rest."""
     taker = next((solver for solver in plan.solvers if solver.takes_script_options), None)
+    sets = {repr(p.script_options): p.script_options for p in plan.problems if p.script_options}
+    if not sets:
+        return plan
+    request = parse_solver(DEFAULT_SOLVERS[0], Path())
+    (ipopt,) = [taker] if taker else examine_solvers([request], plan.settings, pool)
 
-    def settled(worker: Worker, problem: Problem) -> Problem:
-        if not problem.script_options:
-            return problem
-        if taker is None:
-            listed = in_brackets(problem.script_options)
+    def examine(worker: Worker, options: Options) -> UsableOptions:
+        usable: UsableOptions = ask(worker, ExamineOptions(ipopt, options, plan.settings))
+        return usable
+
+    checked = dict(zip(sets, pool.map(examine, list(sets.values())), strict=True))
+    problems = []
+    for problem in plan.problems:
+        usable = checked.get(repr(problem.script_options), UsableOptions({}, ()))
+        for refusal in usable.refusals:
+            warn(f"{problem.source}: {refusal}")
+        if usable.options and taker is None:
             warn(
                 f"{problem.source} sets IPOPT options that are left out, since the run's solvers "
-                f"have their own; to keep them, use --solver 'ipopt{listed}'"
+                f"have their own; to keep them, use --solver 'ipopt{in_brackets(usable.options)}'"
             )
-            return replace(problem, script_options={})
-        *refusals, usable = ask(
-            worker, "examine_options", taker, problem.script_options, plan.settings
-        )
-        for refusal in refusals:
-            warn(f"{problem.source}: {refusal}")
-        return replace(problem, script_options=usable)
-
-    return replace(plan, problems=tuple(pool.map(settled, plan.problems)))
+        problems.append(replace(problem, script_options=usable.options if taker else {}))
+    return replace(plan, problems=tuple(problems))
 
 
 def examine_solvers(
@@ -149,7 +176,7 @@ def examine_solvers(
 ) -> tuple[SolverSetup, ...]:
     def examine(worker: Worker, request: SolverRequest) -> SolverSetup:
         try:
-            setup: SolverSetup = ask(worker, "examine_solver", request, settings)[-1]
+            setup: SolverSetup = ask(worker, ExamineSolver(request, settings))
         except WorkerLost as lost:
             cause = failure_from(lost, settings).message
             raise InputError(f"the solver {request.source} cannot be loaded: {cause}") from None
@@ -165,29 +192,49 @@ def examine_solvers(
 
 
 def examine_problems(
-    requests: Sequence[ProblemRequest], settings: RunSettings, pool: Pool, warn: Warn
+    requests: Sequence[ProblemRequest],
+    settings: RunSettings,
+    pool: Pool,
+    warn: Warn,
+    solvers: Iterable[SolverSetup] = (),
 ) -> list[Examined]:
-    def examine(worker: Worker, request: ProblemRequest) -> tuple[list[str], Examined]:
-        worker.subject = request.name or str(request.source)
-        try:
-            *notes, examined = ask(worker, "examine_problem", request, settings)
-        except WorkerLost as lost:
-            return [], unopened(request, failure_from(lost, settings))
-        if examined.problem.signature:
-            worker.compiled.append(examined.problem.key)
-        return notes, examined
+    """Check each problem's parameters, and build those that come from a user's code.
 
+    If one of the `solvers` is a plug-in, their Pyomo models are kept for it.
+    """
+
+    def examine(worker: Worker, request: ProblemRequest) -> tuple[list[str], list[Examined]]:
+        if request.source.is_users_code:
+            return [], []
+        worker.subject, notes = request.name or str(request.source), list[str]()
+        try:
+            examined: Examined = ask(worker, ExamineProblem(request, settings), notes.append)
+        except WorkerLost as lost:
+            return [], [unopened(request, failure_from(lost, settings))]
+        if examined.problem.stored:
+            worker.compiled.append(examined.problem.key)
+            examined = replace(examined, problem=spooled(examined.problem, pool.spool))
+        return notes, [examined]
+
+    own = {at: request for at, request in enumerate(requests) if request.source.is_users_code}
+    folders = {request.source.file.parent for request in own.values() if request.source.path}
+    warn_of_unrestored_files({Path.cwd(), *folders}, warn)
+    keeps_pyomo = any(
+        solver.source.kind != "installed" or not is_built_in_solver(solver.source.name)
+        for solver in solvers
+    )
     answers = pool.map(examine, requests)
     for note in (note for notes, _ in answers for note in notes):
         warn(note)
-    return [examined for _, examined in answers]
+    made = examine_users_code(own, settings, pool, warn, keeps_pyomo) if own else {}
+    return [item for at, (_, examined) in enumerate(answers) for item in examined or made[at]]
 
 
 def _without_helpers(examined: list[Examined], solvers: Sequence[SolverSetup]) -> list[Examined]:
     """A file in a folder that is no model by itself, but serves one or a solver, is no problem."""
     helpers = {path for solver in solvers for path in solver.needs}
     for item in examined:
-        helpers |= item.problem.files - {item.request.source.path}
+        helpers |= (item.problem.needs | item.problem.other_files) - {item.request.source.path}
     return [
         item
         for item in examined

@@ -6,11 +6,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from nlpbench.core.model import Reference
+from nlpbench.core.settings import RunSettings
 from nlpbench.core.source import Source
 from nlpbench.errors import InputError
 from nlpbench.results import manifest as run_json
 from nlpbench.results.layout import MANIFEST_FILE
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord, SourceRecord, as_json
+from nlpbench.results.stored import read_stored
 from nlpbench.suites.suite import ProblemRequest, SolverRequest, Suite
 from nlpbench.worker.plan import Plan, Problem, SolverSetup
 
@@ -32,6 +34,7 @@ def manifest_of(plan: Plan, folder: Path) -> Manifest:
         tolerances=settings.tolerances,
         gate=settings.gate,
         success=settings.success,
+        relax_integers=settings.relax_integers,
         where=list(plan.where),
         suite_settings=as_json(plan.suite_settings),
         problems=[problem_record(problem, folder) for problem in plan.problems],
@@ -43,6 +46,7 @@ def manifest_of(plan: Plan, folder: Path) -> Manifest:
 
 
 def problem_record(problem: Problem, folder: Path) -> ProblemRecord:
+    is_own = problem.source.is_users_code
     return ProblemRecord(
         name=problem.name,
         source=_source_record(_with_cwd(problem.source), folder),
@@ -56,6 +60,10 @@ def problem_record(problem: Problem, folder: Path) -> ProblemRecord:
         script_options=as_json(problem.script_options),
         optima=dict(problem.optima),
         proof=problem.proof,
+        relaxed_integers=problem.relaxed_integers,
+        stored=problem.stored.digest if is_own and problem.stored else "",
+        drawn_starts=problem.drawn_starts.digest if problem.drawn_starts else "",
+        files=sorted(_relative(path, folder) for path in problem.needs) if is_own else [],
         identity=dict(problem.identity),
         reference_precision=problem.reference.precision if problem.reference else 0.0,
     )
@@ -86,6 +94,40 @@ def problem_request(record: ProblemRecord, folder: Path) -> ProblemRequest:
         params=record.params,
         reference=recorded_reference(record),
     )
+
+
+def stored_problem(record: ProblemRecord, folder: Path) -> Problem | None:
+    """The problem as the folder stores it, if it does. No code is run, and no file needed."""
+    stored = read_stored(folder, record.stored, record.name)
+    starts = read_stored(folder, record.drawn_starts, record.name)
+    if stored is None or (record.drawn_starts and starts is None):
+        return None
+    return Problem(
+        record.name,
+        _as_recorded(record.source, folder),
+        record.params,
+        recorded_reference(record),
+        record.fingerprint,
+        recorded_files(record, folder),
+        signature=tuple(record.signature),
+        size=record.size,
+        credit=record.credit,
+        script_options=record.script_options,
+        identity=record.identity,
+        relaxed_integers=record.relaxed_integers,
+        stored=stored,
+        drawn_starts=starts,
+    )
+
+
+def recorded_files(record: ProblemRecord, folder: Path) -> frozenset[Path]:
+    return frozenset(_absolute(text, folder) for text in record.files)
+
+
+def recorded_settings(manifest: Manifest) -> RunSettings:
+    """The settings under which one of a folder's solves is repeated."""
+    kept = {"seed", "time_limit", "build_limit", "memory_limit", "tolerances", "relax_integers"}
+    return RunSettings(**manifest.model_dump(include={"starts", *kept}))
 
 
 def recorded_reference(record: ProblemRecord) -> Reference | None:
@@ -139,9 +181,14 @@ def _relative(path: Path, folder: Path) -> str:
 def _source(record: SourceRecord, folder: Path) -> Source:
     if record.kind == "object":
         raise InputError(f"{record.name} was a Python object, which {folder} cannot bring back")
+    source = _as_recorded(record, folder)
+    if record.kind == "file" and not (source.path and source.path.is_file()):
+        raise InputError(f"{folder} was made with {source.path}, which is no longer there")
+    return source
+
+
+def _as_recorded(record: SourceRecord, folder: Path) -> Source:
     path, data = (_absolute(text, folder) if text else None for text in (record.path, record.data))
-    if record.kind == "file" and not (path and path.is_file()):
-        raise InputError(f"{folder} was made with {path}, which is no longer there")
     return Source(record.kind, record.name, path, data, cwd=_cwd(record, folder))
 
 

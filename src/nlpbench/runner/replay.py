@@ -5,22 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from nlpbench.core.settings import RunSettings
 from nlpbench.errors import InputError, Notes, in_any_case, unknown_name
 from nlpbench.files.output import image_path
 from nlpbench.results.manifest import read_manifest
 from nlpbench.results.rows import Run
 from nlpbench.runner import recorded_plan
 from nlpbench.runner.planner import (
-    build_problems,
-    examine_problems,
     examine_solvers,
-    with_script_options,
 )
-from nlpbench.runner.resume import changes
+from nlpbench.runner.repeat import recorded_problem
 from nlpbench.supervisor.pool import local_pool
 from nlpbench.supervisor.process import solve_batch
-from nlpbench.worker.plan import Batch, Failure, Plan, Trace
+from nlpbench.worker.messages import Solved, Trace
+from nlpbench.worker.plan import Batch, Failure
 
 
 def replay(
@@ -35,7 +32,8 @@ def replay(
     """Solve once more from the same start, with the solver's log shown, and return the row.
 
     With `plot`, the objective and the violation over the solve are drawn to that file.
-    The folder is not changed. Its model and solver files are code, and get run.
+    The folder is not changed. A solver's file is code and gets run, as does a model's file if the
+    folder does not store its problem.
     """
     path = Path(folder).expanduser()
     figure = None if plot is None else image_path(plot, "--plot")
@@ -48,8 +46,8 @@ def replay(
             raise InputError(f"{path}: {unknown_name(kind, name, known)}")
     if start < 0:
         raise InputError(f"the start should be 0 or more (it is {start})")
-    kept = {"seed", "time_limit", "build_limit", "memory_limit", "tolerances"}
-    settings = RunSettings(**manifest.model_dump(include=kept))
+    settings = recorded_plan.recorded_settings(manifest)
+    settings = settings.model_copy(update={"starts": max(settings.starts, start + 1)})
     notes = Notes()
 
     with local_pool(1, settings.memory_limit, log) as pool:
@@ -57,17 +55,12 @@ def replay(
             [recorded_plan.solver_request(solvers[solver], path)], settings, pool
         )
         setup = replace(setup, takes_script_options=solvers[solver].takes_script_options)
-        request = recorded_plan.problem_request(problems[problem], path)
-        (examined,) = examine_problems([request], settings, pool, notes.warn)
-        named = [replace(examined.problem, name=problem)]
-        built = build_problems(named, lambda item: not item.signature, settings, pool, notes.warn)
-        plan = with_script_options(Plan(tuple(built), (setup,), settings), pool, lambda _: None)
-        for change in changes(manifest, recorded_plan.manifest_of(plan, path), [problem]):
-            notes.warn(f"since that run, {change}")
-        (settled,) = plan.problems
+        settled = recorded_problem(
+            path, manifest, problems[problem], [setup], settings, pool, notes
+        )
         batch = Batch(settled, setup, [start], settings, log, traced=figure is not None)
         outcomes = [settled.failure] if settled.failure else [*solve_batch(pool.workers[0], batch)]
-    rows = [item[0] for item in outcomes if isinstance(item, tuple)] or [
+    rows = [item.run for item in outcomes if isinstance(item, Solved)] or [
         Run(problem, solver, start, item.status, item.message)
         for item in outcomes
         if isinstance(item, Failure)

@@ -1,22 +1,26 @@
 """Continuing a results folder, as long as its rows would still be the same."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from nlpbench.core.settings import RunSettings, leaves, nested, overlaid
+from nlpbench.core.source import digest
 from nlpbench.errors import InputError
 from nlpbench.results.folder import Results, load_results
 from nlpbench.results.manifest import Manifest, OptimumRecord, ProblemRecord
 from nlpbench.runner import recorded_plan
 from nlpbench.runner.planner import Warn, build_problems, examine_problems, examine_solvers
+from nlpbench.runner.users_code import spooled
 from nlpbench.suites.suite import Suite
 from nlpbench.supervisor.child import WorkerLost
 from nlpbench.supervisor.pool import Pool
 from nlpbench.supervisor.process import Worker, ask
+from nlpbench.worker.messages import ExamineOptimum
 from nlpbench.worker.plan import Plan, Problem, SolverSetup
 
 # A folder of the first release identifies a built-in model by a digest of its file. The files have
@@ -33,6 +37,7 @@ def resumed_settings(
 ) -> dict[str, Any]:
     """A setting stays as the folder has it, unless the user overrides it or edits the suite."""
     kept = {"starts", "seed", "time_limit", "memory_limit", "tolerances", "success"}
+    kept.add("relax_integers")
     if earlier.build_limit != RunSettings(time_limit=earlier.time_limit).seconds_to_build:
         kept.add("build_limit")
     folder = earlier.model_dump(include=kept) | {
@@ -55,18 +60,18 @@ def continued(plan: Plan, earlier: Manifest, folder: Path, pool: Pool, warn: War
     """The plan together with all that the folder was planned to hold. Refuses if that changed."""
     if swap := _swapped(earlier, plan):
         raise _refusal(folder, swap)
-    settings = plan.settings.model_copy(
-        update={"starts": max(plan.settings.starts, earlier.starts)}
-    )
+    settings = plan.settings
     results = load_results(folder)
     answered = set(results.runs["problem"][results.runs["sense"] != ""])
+    solvers = _all_solvers(plan, earlier, folder, pool)
+    plan = replace(plan, solvers=solvers)
     problems = _all_problems(plan, earlier, folder, pool, warn)
     problems = build_problems(
         problems, lambda p: p.name in answered and not p.signature, settings, pool, warn
     )
     whole = Plan(
         tuple(problems),
-        _all_solvers(plan, earlier, folder, pool),
+        solvers,
         settings,
         plan.description or earlier.description,
         overlaid(earlier.suite_settings or {}, plan.suite_settings),
@@ -82,12 +87,43 @@ def continued(plan: Plan, earlier: Manifest, folder: Path, pool: Pool, warn: War
 def _all_problems(
     plan: Plan, earlier: Manifest, folder: Path, pool: Pool, warn: Warn
 ) -> list[Problem]:
+    settings = plan.settings
+
+    def from_source(records: list[ProblemRecord]) -> dict[str, Problem]:
+        requests = [recorded_plan.problem_request(record, folder) for record in records]
+        examined = examine_problems(requests, settings, pool, warn, plan.solvers)
+        pairs = zip(records, examined, strict=True)
+        return {record.name: replace(item.problem, name=record.name) for record, item in pairs}
+
+    def from_folder(record: ProblemRecord) -> Problem | None:
+        if record.drawn_starts and settings.starts > earlier.starts:
+            return None
+        problem = recorded_plan.stored_problem(record, folder)
+        return problem and spooled(problem, pool.spool)
+
     problems = {problem.name: problem for problem in plan.problems}
-    unnamed = [record for record in earlier.problems if record.name not in problems]
-    requests = [recorded_plan.problem_request(record, folder) for record in unnamed]
-    examined = examine_problems(requests, plan.settings, pool, warn)
-    for record, item in zip(unnamed, examined, strict=True):
-        problems[record.name] = replace(item.problem, name=record.name)
+    for record in earlier.problems:
+        files = recorded_plan.recorded_files(record, folder)
+        is_gone = not files or not all(map(Path.exists, files))
+        if record.name not in problems and is_gone and (stored := from_folder(record)):
+            problems[record.name] = stored
+    problems |= from_source([record for record in earlier.problems if record.name not in problems])
+
+    # A script may read a file that it wrote itself the first time. Only its first inputs count.
+    fingerprint, suspects = cache(digest), []
+    for record in earlier.problems:
+        files, problem = recorded_plan.recorded_files(record, folder), problems[record.name]
+        if files and fingerprint(files) == record.fingerprint:
+            problems[record.name] = replace(problem, needs=files, fingerprint=record.fingerprint)
+            suspects += [record] if _differ(record.signature, problem.signature) else []
+    # The same files gave another problem. If they do so once more, it is their random numbers.
+    again = from_source(suspects) if suspects else {}
+    for record in suspects:
+        others = record.signature, problems[record.name].signature
+        is_random = all(_differ(again[record.name].signature, other) for other in others)
+        if is_random and (stored := from_folder(record)):
+            warn(f"{stored.source} gives another problem each time, so the folder's own is solved")
+            problems[record.name] = stored
     kept = [
         replace(
             problem := problems.pop(record.name),
@@ -130,9 +166,8 @@ def _with_points_tested(plan: Plan, results: Results, pool: Pool) -> Plan:
         for label, start, point in points[problem.name]:
             optima[label] = OptimumRecord(start=start, verdict="undecided")
             with suppress(WorkerLost):
-                for outcome in ask(worker, "test_optimum", problem, start, point, plan.settings):
-                    if isinstance(outcome, OptimumRecord):
-                        optima[label] = outcome
+                found = ask(worker, ExamineOptimum(problem, start, point, plan.settings))
+                optima[label] = found or optima[label]
         return replace(problem, optima=optima)
 
     return replace(plan, problems=tuple(pool.map(tested, plan.problems)))
@@ -191,13 +226,23 @@ def changes(earlier: Manifest, now: Manifest, answered: Collection[str]) -> Iter
 
 def _is_another_model(before: ProblemRecord, now: ProblemRecord, answered: bool) -> bool:
     """A user's files must be as they were. Other code may change, if it builds the same problem."""
-    from nlpbench.compiler.signature import differ  # CasADi, which only resuming needs here
-
-    if before.source.name != now.source.name or differ(before.signature, now.signature):
+    are_comparable = bool(before.signature and now.signature)
+    if _differ(before.signature, now.signature):
         return True
-    if before.source.kind != "file" and (not answered or (before.signature and now.signature)):
+    # A folder that does not list a script's files was written when another set of them counted.
+    if are_comparable and now.files and not (before.files or now.drawn_starts):
+        return False
+    if before.source.name != now.source.name:
+        return True
+    if before.source.kind != "file" and (not answered or are_comparable):
         return False
     return before.fingerprint not in (now.fingerprint, *_FIRST_BUILT_IN_FILES)
+
+
+def _differ(first: Sequence[float], second: Sequence[float]) -> bool:
+    from nlpbench.compiler.signature import differ  # CasADi, which only resuming needs here
+
+    return differ(first, second)
 
 
 def _changed(kind: str, before: Mapping[str, Any], after: Mapping[str, Any]) -> Iterator[str]:

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -56,6 +57,8 @@ def run(
     report: bool = True,
     progress: bool = False,
     log: bool = False,
+    relax_integers: bool | None = None,
+    cache: bool = True,
 ) -> Results:
     """Solve every problem with every solver from every start, and write a results folder.
 
@@ -78,6 +81,7 @@ def run(
         "memory_limit": memory_limit,
         "tolerances": tolerances,
         "success": success,
+        "relax_integers": relax_integers,
     }
     overrides = {name: value for name, value in given.items() if value is not None}
     conditions = parse_conditions(where or (), "--where")
@@ -91,6 +95,9 @@ def run(
             _instances(instances, grid, params or {}),
             _references(references),
         )
+    if not cache:
+        uncached = (replace(request, may_cache=False) for request in suite.problems)
+        suite = replace(suite, problems=tuple(uncached))
     with Destination(out, targets, resume, overwrite) as destination:
         earlier = destination.earlier
         notes = Notes(earlier.notes if earlier else ())
@@ -101,6 +108,7 @@ def run(
             settings = checked(
                 RunSettings, resumed_settings(earlier, suite, overrides, notes.warn), ""
             )
+            settings = settings.model_copy(update={"starts": max(settings.starts, earlier.starts)})
             suite = standing_as_before(suite, earlier, destination.folder)
             conditions = conditions or parse_conditions(earlier.where, "--where")
         else:
@@ -113,15 +121,18 @@ def run(
             from nlpbench.runner.execute import execute
             from nlpbench.runner.planner import make_plan, with_script_options
             from nlpbench.runner.results import public
+            from nlpbench.worker.cache import prune
 
             with progress_display(pool, progress) as display:
-                plan = make_plan(suite, conditions, settings, pool, notes.warn)
+                plan = make_plan(suite, conditions, settings, pool, notes)
                 if earlier:
                     plan = continued(plan, earlier, destination.folder, pool, notes.warn)
                 plan = with_script_options(plan, pool, notes.warn)
                 if report:
                     aside.submit(import_module, "matplotlib.figure")  # while the workers solve
                 results = execute(plan, destination, pool, scheduler, notes, display, log)
+            if cache:
+                prune()
             if report:
                 from nlpbench.runner.write_report import write_with_figures
 

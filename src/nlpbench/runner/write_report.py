@@ -19,6 +19,7 @@ from nlpbench.results.manifest import ProblemRecord
 from nlpbench.supervisor.child import WorkerLost
 from nlpbench.supervisor.pool import Pool, local_pool
 from nlpbench.supervisor.process import Worker, ask, failure_from
+from nlpbench.worker.messages import DrawFigure, Drawn
 from nlpbench.worker.plan import Problem
 
 
@@ -67,12 +68,11 @@ def _write(
 
     def draw(worker: Worker, request: FigureRequest) -> Drawing | str:
         try:
-            drawings: list[Drawing | str] = ask(
-                worker, "draw_figure", drawn[request.problem], request, settings
-            )
+            task = DrawFigure(drawn[request.problem], request, settings)
+            answer: Drawn = ask(worker, task)
         except WorkerLost as lost:
             return failure_from(lost, settings).message
-        return drawings[0]
+        return answer.drawing
 
     hooks = Hooks(drawn, lambda requests: pool.map(draw, requests))
     return write_study(study, study.results.folder, hooks, pdf)

@@ -32,6 +32,7 @@ class ProblemRequest:
     """The table of instances that it is a row of."""
     where: tuple[Condition, ...] = ()
     """What its suite file asks of it."""
+    may_cache: bool = True
 
     @property
     def columns(self) -> tuple[str, ...]:

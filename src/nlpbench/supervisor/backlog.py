@@ -8,7 +8,8 @@ from collections.abc import Callable, Hashable, Iterable
 from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run, one_line
 from nlpbench.results.writer import Journal
-from nlpbench.worker.plan import Batch, Built, Failure, Outcome, Plan, Proven
+from nlpbench.worker.messages import Built, Note, Outcome, Proven, Solved
+from nlpbench.worker.plan import Batch, Failure, Plan
 
 _LARGEST_BATCH = 256
 
@@ -81,16 +82,20 @@ class Backlog:
         for outcome in outcomes:
             with self._changed:
                 match outcome:
-                    case tuple():
+                    case Solved():
                         self._journal.add(*outcome)
                         done += 1
-                    case str():
-                        self._warn(outcome)
+                    case Note():
+                        self._warn(outcome.text)
                     case Failure():
                         failure = outcome
                     case Built():
                         self._journal.add_build(
-                            problem, outcome.size, outcome.signature, outcome.identity
+                            problem,
+                            outcome.size,
+                            outcome.signature,
+                            identity=outcome.identity,
+                            relaxed_integers=outcome.relaxed_integers,
                         )
                     case Proven():
                         self._journal.add_proof(problem, outcome.proof)

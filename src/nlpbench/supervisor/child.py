@@ -87,13 +87,12 @@ class Child:
             pickle.dump(request, self._worker.stdin)
             self._worker.stdin.flush()
 
-    def receive(self) -> tuple[str, Any] | None:
+    def receive(self) -> object:
         assert self._worker.stdout is not None
         try:
-            message: tuple[str, Any] = pickle.load(self._worker.stdout)
+            return pickle.load(self._worker.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             return None
-        return message
 
     def post_mortem(self, out_of_memory: bool) -> Exception:
         if not out_of_memory:

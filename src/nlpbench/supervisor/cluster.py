@@ -15,8 +15,9 @@ from nlpbench.errors import InputError
 from nlpbench.results.rows import Run
 from nlpbench.supervisor.backlog import Backlog
 from nlpbench.supervisor.dask_task import dismiss, solve_remotely
-from nlpbench.supervisor.parcel import pack, portable
-from nlpbench.worker.plan import Batch, Outcome, Plan, Problem
+from nlpbench.supervisor.parcel import pack
+from nlpbench.worker.messages import Outcome, Solved
+from nlpbench.worker.plan import Batch, Plan
 
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 2.0
@@ -77,12 +78,14 @@ class Cluster:
             self._parcel("solver", batch.solver.label),
         )
         # Bound in advance, so that Dask does not take the batch apart in search of futures.
-        return self._task(partial(solve_remotely, self.run_id, portable(batch)), *parcels)
+        rest = {
+            name: part for name, part in vars(batch).items() if name not in ("problem", "solver")
+        }
+        return self._task(partial(solve_remotely, self.run_id, rest), *parcels)
 
     def _new_parcel(self, kind: str, name: str) -> Any:
         """A large one is sent once, as a task's result, which no lost worker takes with it."""
-        item = self._items[kind, name]
-        parcel = pack(item.files if isinstance(item, Problem) else item.needs)
+        parcel = pack(self._items[kind, name])
         return self._task(partial(bytes, parcel)) if len(parcel) > _LARGEST_INLINE else parcel
 
     def _task(self, function: Callable[..., object], *arguments: object) -> Any:
@@ -100,7 +103,7 @@ class Cluster:
                 raise InputError("the connection to the scheduler was lost") from None
             if self._losses[first] < _MOST_LOSSES:
                 return []
-            return [(Run(*first, "crash", "every Dask worker that tried this was lost"), None)]
+            return [Solved(Run(*first, "crash", "every Dask worker that tried this was lost"))]
         except Exception as error:
             raise InputError(f"on a Dask worker: {error}") from None
         return outcomes

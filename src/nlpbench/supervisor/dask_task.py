@@ -6,15 +6,17 @@ Dask cannot stop a running task, so the time limit is enforced here, by killing 
 import shutil
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from nlpbench.errors import InputError
 from nlpbench.suites.suite import SolverRequest
-from nlpbench.supervisor.parcel import relocated, unpack
+from nlpbench.supervisor.parcel import unpack
 from nlpbench.supervisor.process import Worker, ask, solve_batch
-from nlpbench.worker.plan import Batch, Outcome
+from nlpbench.worker.messages import ExamineSolver, Outcome
+from nlpbench.worker.plan import Batch
 
 # A client that is killed never says goodbye.
 _IDLE_SECONDS = 60.0
@@ -25,20 +27,19 @@ _busy: dict[str, set["_RemoteWorker"]] = {}
 
 
 class _RemoteWorker:
-    def __init__(self, run_id: str, batch: Batch) -> None:
+    def __init__(self, run_id: str, rest: Mapping[str, Any]) -> None:
         self._run_id = run_id
-        self._worker = Worker(batch.settings.memory_limit, batch.log)
+        self._worker = Worker(rest["settings"].memory_limit, rest["log"])
         self._files = Path(tempfile.mkdtemp(prefix="nlpbench-files-")).resolve()
         self._checked_solvers: set[str] = set()
         self.timer = threading.Timer(_IDLE_SECONDS, self._expire)
-        self.latest_problem = ""
+        self.latest_problem = 0
+        """The hash of the parcel of the problem that it solved last."""
 
-    def solve(self, batch: Batch, parcels: tuple[bytes, ...]) -> list[Outcome]:
-        for parcel in parcels:
-            unpack(parcel, self._files)
-        batch = relocated(batch, self._files)
+    def solve(self, rest: Mapping[str, Any], problem: bytes, solver: bytes) -> list[Outcome]:
+        batch = Batch(unpack(problem, self._files), unpack(solver, self._files), **rest)
         self._require_same_solver(batch)
-        self.latest_problem = batch.problem.name
+        self.latest_problem = hash(problem)
         return list(solve_batch(self._worker, batch))
 
     def rest(self) -> None:
@@ -63,15 +64,18 @@ class _RemoteWorker:
         wanted = batch.solver
         if wanted.label not in self._checked_solvers:
             request = SolverRequest(wanted.source, wanted.label, wanted.options, wanted.vary)
-            version = ask(self._worker, "examine_solver", request, batch.settings)[-1].version
+            version = ask(self._worker, ExamineSolver(request, batch.settings)).version
             if version != wanted.version:
                 raise InputError(f"{wanted.label} is version {version}, not {wanted.version}")
             self._checked_solvers.add(wanted.label)
 
 
-def solve_remotely(run_id: str, batch: Batch, *parcels: bytes) -> list[Outcome]:
-    with _borrowed(run_id, batch) as worker:
-        return worker.solve(batch, parcels)
+def solve_remotely(
+    run_id: str, rest: Mapping[str, Any], problem: bytes, solver: bytes
+) -> list[Outcome]:
+    """Solve a batch that has come as two parcels and the `rest` of its fields."""
+    with _borrowed(run_id, rest, hash(problem)) as worker:
+        return worker.solve(rest, problem, solver)
 
 
 def dismiss(run_id: str) -> None:
@@ -83,11 +87,11 @@ def dismiss(run_id: str) -> None:
 
 
 @contextmanager
-def _borrowed(run_id: str, batch: Batch) -> Iterator[_RemoteWorker]:
+def _borrowed(run_id: str, rest: Mapping[str, Any], problem: int) -> Iterator[_RemoteWorker]:
     with _lock:
         idle = _idle.setdefault(run_id, [])
-        idle.sort(key=lambda worker: worker.latest_problem == batch.problem.name)
-        worker = idle.pop() if idle else _RemoteWorker(run_id, batch)
+        idle.sort(key=lambda worker: worker.latest_problem == problem)
+        worker = idle.pop() if idle else _RemoteWorker(run_id, rest)
         worker.timer.cancel()
         _busy.setdefault(run_id, set()).add(worker)
     try:

@@ -5,9 +5,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
+from nlpbench.core.blob import Spool
 from nlpbench.errors import InputError
 from nlpbench.supervisor.process import Worker
 
@@ -28,6 +30,11 @@ def usable_cores() -> int:
 class Pool:
     def __init__(self, size: int, memory_limit: float | None, log: bool) -> None:
         self.workers = [Worker(memory_limit, log) for _ in range(size)]
+
+    @cached_property
+    def spool(self) -> Spool:
+        """Where the problems that the workers have built wait for their solves."""
+        return Spool()
 
     def warm_up(self, count: int) -> None:
         """Let some workers do their imports while this process does its own."""

@@ -3,15 +3,16 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Hashable, Iterator
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, cast
 
 from nlpbench.core.settings import RunSettings
 from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run
 from nlpbench.supervisor.child import Child, WorkerLost, new_child
 from nlpbench.worker.clock import Phase
-from nlpbench.worker.plan import Batch, Failure, Outcome
+from nlpbench.worker.messages import Done, Note, Outcome, OutOfMemory, Raised, Solved, Task
+from nlpbench.worker.plan import Batch, Failure
 
 _DOING = {
     Phase.IDLE: "between solves",
@@ -37,7 +38,7 @@ class Worker:
         self.subject = ""
         """The problem that it is working on."""
         self.compiled: deque[Hashable] = deque()
-        """The keys of problems that it has built and not yet solved."""
+        """The keys of the problems that it has been given last."""
 
     @property
     def activity(self) -> str:
@@ -54,19 +55,19 @@ class Worker:
                 self._process = new_child(self._memory_limit, self._log)
             return self._process
 
-    def stream(self, task: str, *arguments: object) -> Iterator[Any]:
-        """What the `Tasks` method `task` yields. Raises WorkerLost, or the task's own error."""
+    def stream(self, task: Task) -> Iterator[object]:
+        """The answers to a task. Raises WorkerLost, or the task's own error."""
         process = self.start()
-        process.send((task, arguments))
-        while (message := process.receive()) is not None and message[0] == "item":
-            yield message[1]
-        if message is None or message[0] == "out of memory":
+        process.send(task)
+        while not isinstance(message := process.receive(), Done | Raised | OutOfMemory | None):
+            yield message
+        if isinstance(message, Raised):
+            raise message.error
+        if not isinstance(message, Done):
             lost = process.post_mortem(out_of_memory=message is not None)
-            if self._closed:
-                raise InterruptedError("the worker was stopped")
-            raise lost
-        if message[0] == "raised":
-            raise message[1]
+            raise InterruptedError("the worker was stopped") if self._closed else lost
+        if message.is_spent:
+            process.end()
 
     def close(self) -> None:
         """May be called from any thread."""
@@ -80,14 +81,18 @@ class Worker:
                 self._process.end()
 
 
-def ask(worker: Worker, task: str, *arguments: object) -> list[Any]:
-    """All that a task yields. A crash gets a second try, in case it came from outside."""
+def ask(worker: Worker, task: Task, warn: Callable[[str], None] = lambda _: None) -> Any:
+    """A task's one answer, or None. A crash gets a second try, in case it came from outside."""
     try:
-        return list(worker.stream(task, *arguments))
+        answers = list(worker.stream(task))
     except WorkerLost as lost:
         if lost.timed_out:
             raise
-    return list(worker.stream(task, *arguments))
+        answers = list(worker.stream(task))
+    for note in answers:
+        if isinstance(note, Note):
+            warn(note.text)
+    return next((answer for answer in answers if not isinstance(answer, Note)), None)
 
 
 def solve_batch(worker: Worker, batch: Batch) -> Iterator[Outcome]:
@@ -99,17 +104,16 @@ def solve_batch(worker: Worker, batch: Batch) -> Iterator[Outcome]:
     done = best_start = 0
     for last_try in (False, True):
         try:
-            for item in worker.stream("solve", batch):
-                if isinstance(item, tuple):
+            for item in worker.stream(batch):
+                if isinstance(item, Solved):
                     done += 1
-                    item = Run(*item[0]), item[1]
-                    best_start = best_start if item[1] is None else item[0].start
-                yield item
+                    best_start = best_start if item.point is None else item.run.start
+                yield cast(Outcome, item)
         except WorkerLost as lost:
             if lost.phase == Phase.TESTING:
                 yield OptimumRecord(start=best_start, verdict="undecided")
             elif lost.phase > Phase.PREPARING and done < len(batch.starts):
-                yield _lost_row(batch, batch.starts[done], lost), None
+                yield Solved(_lost_row(batch, batch.starts[done], lost))
             elif not done:
                 if not (lost.timed_out or last_try):
                     continue

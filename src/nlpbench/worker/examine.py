@@ -1,22 +1,43 @@
 """What a worker finds out about a model or a solver before any solving."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from nlpbench.core.model import Model
+from nlpbench.core.model import Model, Reference, Size
 from nlpbench.core.solver import Options
 from nlpbench.core.source import digest
-from nlpbench.errors import InputError, unknown_name
+from nlpbench.errors import InputError, UnsupportedError, unknown_name
 from nlpbench.loaders import plugins
-from nlpbench.loaders.parameters import argument_name, bind, defaults, without_remarks
+from nlpbench.loaders.models import nl_files, open_model
+from nlpbench.loaders.parameters import (
+    ParameterError,
+    argument_name,
+    bind,
+    defaults,
+    without_remarks,
+)
 from nlpbench.loaders.solvers import load_solver
+from nlpbench.loaders.user_file import place_of_error
 from nlpbench.suites.suite import ProblemRequest, SolverRequest
-from nlpbench.worker.plan import Examined, Problem, SolverSetup
+from nlpbench.worker import cache
+from nlpbench.worker.messages import UsableOptions
+from nlpbench.worker.plan import Examined, Failure, Problem, SolverSetup, unopened
 
 _NAMES_OPTION_FILE = re.compile(r"opt(ions?)?_?file", re.IGNORECASE)
+_CACHED_FACTS = (
+    "params",
+    "reference",
+    "size",
+    "credit",
+    "fingerprint",
+    "has_figure",
+    "needs_model",
+)
 
 cached_solver = lru_cache(maxsize=32)(load_solver)
 
@@ -40,12 +61,65 @@ def described(request: ProblemRequest, model: Model) -> Examined:
         has_figure=model.figure is not None,
         size=model.size(complete) if callable(model.size) else model.size,
         credit=model.credit,
+        needs_model=model.sampler is not None or params.keys() != complete.keys(),
+        may_cache=request.may_cache,
     )
     varied = tuple(argument_name(model, key) for key in request.varied if key in written)
     return Examined(request, problem, given, varied, model.solvers)
 
 
-def require_installed(request: ProblemRequest) -> None:
+def examine_problem(request: ProblemRequest) -> Examined:
+    """Describe an installed model or an .nl file, without building it."""
+    source = request.source
+    # Finding a model imports its module, and Pyomo with it, so that is cached too.
+    is_plain = source.kind == "installed" and request.may_cache and not request.params
+    if is_plain and (entry := cache.get("model", source.name)):
+        facts, solvers = entry[0]
+        reference, size = facts.pop("reference"), facts.pop("size")
+        reference = request.reference or (reference and Reference(*reference))
+        problem = Problem("", source, reference=reference, size=size and Size(*size), **facts)
+        return Examined(request, problem, {}, (), tuple(solvers))
+    with cache.watching_inputs():
+        if source.kind == "installed":
+            _require_installed(request)
+        try:
+            with open_model(source) as opened:
+                examined = described(request, opened.model)
+        except InputError as error:
+            return refused(request, error, None)
+    problem = replace(examined.problem, fingerprint=opened.fingerprint(), needs=nl_files(source))
+    if is_plain and "pyomo" in sys.modules and request.reference is None:
+        facts = {name: getattr(problem, name) for name in _CACHED_FACTS}
+        facts |= {name: facts[name] and astuple(facts[name]) for name in ("reference", "size")}
+        cache.put("model", source.name, facts=[facts, examined.default_solvers])
+    return replace(examined, problem=problem)
+
+
+def refused(request: ProblemRequest, error: InputError, examined: Examined | None) -> Examined:
+    """A problem whose rows will hold this error. Raises it if it should stop the run instead."""
+    merely_found = request.in_folder and not request.params
+    if request.must_load or (isinstance(error, ParameterError) and not merely_found):
+        if isinstance(error, ParameterError) or request.origin == str(request.source):
+            raise error
+        raise type(error)(f"{request.origin}: {error}")  # the row of a table that it failed on
+    if examined is None:
+        return unopened(request, failure_of(error))
+    return replace(examined, problem=replace(examined.problem, failure=failure_of(error)))
+
+
+def failure_of(error: BaseException) -> Failure:
+    """The row that an exception becomes. Running out of memory is left to end the worker."""
+    if isinstance(error, MemoryError) or "bad_alloc" in str(error):
+        raise MemoryError from None
+    if isinstance(error, InputError):
+        return Failure(
+            "unsupported" if isinstance(error, UnsupportedError) else "error", str(error)
+        )
+    parts = place_of_error(error), type(error).__name__, str(error)
+    return Failure("error", ": ".join(filter(None, parts)))
+
+
+def _require_installed(request: ProblemRequest) -> None:
     name = request.source.name
     if plugins.find_model(name) is not None:
         return
@@ -102,17 +176,16 @@ def _option_files(options: Mapping[str, Sequence[Any]]) -> str:
     return digest(paths) if paths else ""
 
 
-def usable_options(setup: SolverSetup, options: Options) -> Iterator[str | Options]:
-    """Yield why each of a script's options cannot be used here, and last those that can."""
+def usable_options(setup: SolverSetup, options: Options) -> UsableOptions:
     check = cached_solver(setup.source)[0].check_options or (lambda _: None)
-    usable: dict[str, Any] = {}
+    usable, refusals = {}, []
     for name, value in options.items():
         try:
             check({**setup.options, name: value})
             usable[name] = value
         except ValueError as error:
-            yield f"the option {name}={value} is left out: {error}"
-    yield usable
+            refusals.append(f"the option {name}={value} is left out: {error}")
+    return UsableOptions(usable, refusals)
 
 
 def refuse_changed(what: object, needs: frozenset[Path], fingerprint: str) -> None:

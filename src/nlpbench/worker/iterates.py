@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlpbench.core.nlp import Nlp, Vector
-from nlpbench.worker.plan import Trace
+from nlpbench.worker.messages import Trace
 
 
 class Iterates:

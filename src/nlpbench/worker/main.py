@@ -4,7 +4,6 @@ import gc
 import os
 import pickle
 import sys
-import traceback
 import warnings
 from contextlib import suppress
 from pathlib import Path
@@ -20,38 +19,44 @@ def serve(folder: Path, memory_limit: float, log: bool) -> None:
     requests, replies = _take_pipes(log)
     warnings.simplefilter("ignore")
     gc.disable()  # the libraries' objects live for good, so collecting among them is wasted
+    from nlpbench.loaders import notes
+    from nlpbench.worker.messages import Done, Note, OutOfMemory, RunUsersCode
     from nlpbench.worker.tasks import Tasks
+    from nlpbench.worker.throwaway import ending_of, run_users_code
 
-    _import_scipy_alone()
     clock = Clock(folder)
     tasks = Tasks(clock)
     refusal = _limit_memory(memory_limit) if memory_limit else None
     gc.freeze()
     gc.enable()
 
-    def reply(kind: str, content: object = None) -> None:
-        replies.write(pickle.dumps((kind, content)))
+    def send(message: object) -> None:
+        while notes.pending:
+            replies.write(pickle.dumps(Note(notes.pending.pop(0))))
+        replies.write(pickle.dumps(message))
         replies.flush()
 
     while requests.peek(1):  # type: ignore[attr-defined]
         try:
-            task, arguments = pickle.load(requests)
+            task = pickle.load(requests)
             if refusal:
                 raise refusal
-            for item in getattr(tasks, task)(*arguments):
-                clock.stop()  # a supervisor that is slow to read is no fault of the solver
-                reply("item", item)
-            ending: tuple[str, object] = "done", None
+            ending: object = Done()
+            if isinstance(task, RunUsersCode):
+                ending = run_users_code(task, clock, send)
+            else:
+                for answer in tasks.perform(task):
+                    clock.stop()  # a supervisor that is slow to read is no fault of the solver
+                    send(answer)
         except MemoryError:
             del tasks
-            reply("out of memory")
+            send(OutOfMemory())
             return
-        except InputError as error:
-            ending = "raised", error
-        except Exception:
-            ending = "raised", RuntimeError(f"a worker failed:\n{traceback.format_exc()}")
-        clock.stop()
-        reply(*ending)
+        except Exception as error:
+            ending = ending_of(error)
+        if not isinstance(ending, OutOfMemory):
+            clock.stop()
+        send(ending)
 
 
 def _take_pipes(log: bool) -> tuple[BinaryIO, BinaryIO]:
@@ -63,16 +68,6 @@ def _take_pipes(log: bool) -> tuple[BinaryIO, BinaryIO]:
     if not log:
         sys.stdout = sys.stderr
     return requests, replies
-
-
-def _import_scipy_alone() -> None:
-    """Pyomo would answer the first import of SciPy with that of `scipy.stats`, which is slow."""
-    finders = sys.meta_path[:]
-    sys.meta_path[:] = [each for each in finders if not each.__module__.startswith("pyomo")]
-    try:
-        import scipy  # noqa: F401
-    finally:
-        sys.meta_path[:] = finders
 
 
 def _limit_memory(megabytes: float) -> InputError | None:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from nlpbench.core.model import DEFAULT_SOLVERS, Params, Point, Reference, Size
+from nlpbench.core.blob import Blob
+from nlpbench.core.model import DEFAULT_SOLVERS, Params, Reference, Size, SolveSummary
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import Options, Proof, Route, Status
 from nlpbench.core.source import Source, digest
 from nlpbench.files.table import Cell
 from nlpbench.results.manifest import OptimumRecord
-from nlpbench.results.rows import Run
 from nlpbench.suites.suite import ProblemRequest
 
 
@@ -49,17 +49,24 @@ class Problem:
     proof: Proof = ""
     identity: Mapping[str, float] = field(default_factory=dict)
 
+    relaxed_integers: int = 0
     other_files: frozenset[Path] = frozenset()
     """Further files that it reads, which the signature guards in place of the fingerprint."""
-
-    @property
-    def files(self) -> frozenset[Path]:
-        return self.needs | self.other_files
+    stored: Blob | None = None
+    """Its `StoredProblem`. One from a user's code always has it, and is never built again."""
+    drawn_starts: Blob | None = None
+    """The starts of the sampler in a user's code."""
+    pickles: Mapping[Literal["params", "figure", "pyomo"], Blob] = field(default_factory=dict)
+    """What else a user's code has for a plug-in or the report. These last only for the run."""
+    needs_model: bool = True
+    """Whether an installed model has a sampler, or defaults that `params` cannot hold."""
+    may_cache: bool = True
 
     @property
     def key(self) -> Hashable:
         """Equal for problems that compile alike, whatever their names."""
-        return self.source, repr(self.params)
+        content = self.stored.digest if self.stored and self.source.is_users_code else ""
+        return self.source, repr(self.params), content
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,10 @@ class Examined:
     """The parameters that the user set, under their right names."""
     varied: tuple[str, ...]
     default_solvers: tuple[str, ...] = DEFAULT_SOLVERS
+    solve: SolveSummary | None = None
+    """The solve of a script that the problem was taken from."""
+    stopped_by: str = ""
+    """What ended that script afterwards, when a later solve might have been meant."""
 
 
 def unopened(request: ProblemRequest, failure: Failure) -> Examined:
@@ -133,33 +144,3 @@ class Batch:
     def options_for(self, start: int) -> Options:
         from_script = self.problem.script_options if self.solver.takes_script_options else {}
         return {**self.solver.options_for(start), **from_script}
-
-
-@dataclass(frozen=True)
-class Built:
-    """What is known of a problem once it is compiled."""
-
-    size: Size
-    signature: tuple[float, ...]
-    identity: Mapping[str, float]
-
-
-@dataclass(frozen=True)
-class Proven:
-    """What the referee has shown of a whole problem."""
-
-    proof: Proof
-
-
-@dataclass(frozen=True)
-class Trace:
-    """The objective and the violation at each step of one solve."""
-
-    step: Literal["iteration", "evaluation"]
-    values: Sequence[tuple[float, float]]
-
-
-Solved = tuple[Run, Point | None]
-"""A row, with its point if that is the best so far."""
-Outcome = str | Failure | Built | Solved | OptimumRecord | Proven | Trace
-"""What solving a batch yields. Text is a warning."""

@@ -10,22 +10,20 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlpbench.compiler.signature import signature
-from nlpbench.core.model import Sampler
-from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.core.nlp import Vector
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import EVALUATIONS, Claim, Proof, Settings, Solve, Solver
-from nlpbench.core.starts import Starts
-from nlpbench.errors import InputError, UnsupportedError
-from nlpbench.loaders.user_code import place_in_users_code
+from nlpbench.errors import InputError
 from nlpbench.referee.judge import Referee, Verdict
 from nlpbench.referee.local_optimum import examine_optimum
-from nlpbench.results.identity import identity
 from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run, one_line
 from nlpbench.worker.clock import Clock, Phase, cpu_time
+from nlpbench.worker.examine import failure_of
 from nlpbench.worker.iterates import Iterates
-from nlpbench.worker.plan import Batch, Built, Failure
+from nlpbench.worker.messages import Built
+from nlpbench.worker.plan import Batch
+from nlpbench.worker.problems import Loaded, built_facts
 
 _MOST_PREPARED = 16
 
@@ -33,18 +31,6 @@ _MOST_PREPARED = 16
 def seconds_before_kill(time_limit: float) -> float:
     """A solver gets a moment past its limit to stop by itself and hand back its point."""
     return time_limit + max(1.0, 0.1 * time_limit)
-
-
-def failure_of(error: BaseException) -> Failure:
-    """The row that an exception becomes. Running out of memory is left to end the worker."""
-    if isinstance(error, MemoryError) or "bad_alloc" in str(error):
-        raise MemoryError from None
-    if isinstance(error, InputError):
-        return Failure(
-            "unsupported" if isinstance(error, UnsupportedError) else "error", str(error)
-        )
-    parts = place_in_users_code(error), type(error).__name__, str(error)
-    return Failure("error", ": ".join(filter(None, parts)))
 
 
 @dataclass
@@ -59,17 +45,15 @@ class _Prepared:
 
 
 class CompiledProblem:
-    def __init__(
-        self, nlp: Nlp, sampler: Sampler | None, settings: RunSettings, clock: Clock
-    ) -> None:
-        self.nlp = nlp
-        self.built = Built(nlp.size, signature(nlp), identity(nlp))
+    def __init__(self, loaded: Loaded, settings: RunSettings, clock: Clock) -> None:
+        self.nlp = nlp = loaded.nlp
+        self.loaded = loaded
         self.iterates = Iterates(nlp)
         self.proof: Proof = ""
         self._clock = clock
         self._settings = settings
         self._meter = nlp.functions.meter
-        self._starts = Starts(nlp, settings.seed, sampler)
+        self._starts = loaded.starts
         self._prepared: dict[tuple[str, str, str], _Prepared] = {}
 
     def run(self, batch: Batch, solver: Solver, start: int) -> tuple[Run, Claim]:
@@ -125,6 +109,10 @@ class CompiledProblem:
         self._clock.enter(Phase.TESTING, limit)
         found = examine_optimum(self.nlp, x, tolerances, multipliers, limit / 2, verdict=verdict)
         return OptimumRecord(start=start, **vars(found))
+
+    @cached_property
+    def built(self) -> Built:
+        return built_facts(self.nlp, self.loaded.sampler)
 
     @cached_property
     def _referee(self) -> Referee:

@@ -33,8 +33,7 @@ def test_each_file_gives_its_right_value_also_when_resumed_from_elsewhere(
     project = shutil.copytree(field, tmp_path / "field") / "project"
     monkeypatch.setenv("MPLBACKEND", "module://windowed")
     monkeypatch.chdir(project)
-    with pytest.warns(UserWarning, match="first solve"):
-        runs = run(*RIGHT, build_limit=60).runs
+    runs = run(*RIGHT, build_limit=60).runs
     assert set(runs["status"]) == {"converged"}
     assert list(runs["problem"]) == [Path(file).stem for file in RIGHT]
     assert list(runs["objective"]) == pytest.approx(list(RIGHT.values()), rel=1e-6, abs=1e-17)

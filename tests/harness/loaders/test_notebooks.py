@@ -1,5 +1,4 @@
 import json
-import sys
 
 import pytest
 
@@ -32,7 +31,7 @@ def notebook(write):
         ["%matplotlib inline\n%load_ext autoreload\n%config A.b = 'c'\nn = 7"],
         ["%time n = 7"],
         ["n = %time 3 + 4"],
-        ["def f(k):\n    %time k += 1\n    return k\nn = f(6)"],
+        ["def f(k):\n    more = %time k + 1\n    return more\nn = f(6)"],
         ["%timeit -n 1 -r2 (1 + 1)\nn = 7"],
         ["%%time\nn = 7"],
         ["\n%%capture out\n%%time\nn = 7", "out.show(), out.stdout.split()"],
@@ -40,7 +39,7 @@ def notebook(write):
         ["n = (15\n% 8)\nassert (n\n!= 1)"],
         ["text = '''\n!ab\n%cd\n'''\nn = len(text) - 2"],
         ["display(1)\nfrom IPython.display import Markdown, display\ndisplay(Markdown(''))\nn = 7"],
-        ["from IPython.display import *\nimport IPython\nHTML(IPython.display.SVG())\nn = 7"],
+        ["from IPython.display import *\nimport IPython\nHTML('a'), IPython.display.SVG()\nn = 7"],
         ["n = 1 if 'google.colab' in str(get_ipython()) else 7"],
         ["%env LOADER_TEST=7\nimport os\nn = int(os.environ.pop('LOADER_TEST'))"],
         ["%cd /no/such/drive\n%cd data\nn = int(open('seven.txt').read())"],
@@ -52,9 +51,13 @@ def notebook(write):
 def test_magics_work_or_are_passed_over(notebook, write, load, cells):
     write("data/seven.txt", "7")
     write("setting.py", "n = 7")
-    loaded = load(notebook(*cells, MODEL, f"%time r = {SOLVE}", "not even Python"))
+    loaded = load(
+        notebook(
+            *cells, MODEL.replace("m.x + n", "m.x**2 + n"), f"%time r = {SOLVE}", "not even Python"
+        )
+    )
     assert loaded.at_zero == 7
-    assert len(loaded.notes) == 1
+    assert loaded.notes == []
     assert all(path.is_file() for path in loaded.needs | loaded.other_files)
 
 
@@ -66,7 +69,7 @@ def test_magics_work_or_are_passed_over(notebook, write, load, cells):
         "pip install no-such-package",
         "lines = !touch ran\nassert not lines",
         "try:\n    !touch \\\n  ran\nexcept OSError:\n    pass",
-        "import sys\nif 'google.colab' in sys.modules:\n    !idaes get-extensions --to ./bin",
+        "import sys\nif 'google.colab' not in sys.modules:\n    !idaes get-extensions --to ./bin",
         "%%bash\ntouch ran",
         "%%capture\n!touch ran",
         "get_ipython().system('touch ran')",
@@ -76,6 +79,14 @@ def test_shell_lines_are_never_run_and_one_warning_says_so(notebook, load, tmp_p
     loaded = load(notebook(cell, cell, "n = 7", MODEL))
     assert loaded.notes == ["n.ipynb: shell lines and installers such as %pip are not run"]
     assert not (tmp_path / "ran").exists()
+
+
+def test_colabs_drive_is_passed_over_but_a_test_for_colab_fails(notebook, load):
+    mount = "from google.colab import drive\ndrive.mount('/content/drive')"
+    ask = "try:\n    import google.colab\n    n = 1\nexcept ImportError:\n    n = 7"
+    loaded = load(notebook(mount, ask, MODEL))
+    assert loaded.at_zero == 7
+    assert "drive.mount is passed over" in loaded.notes[0]
 
 
 def test_a_notebook_that_was_exported_as_a_script_runs(write, load):
@@ -104,13 +115,15 @@ def test_a_later_model_or_builder_is_reached_past_earlier_solves(notebook, load)
     [
         (["a = 1", "%%time\n!ls\n1 / 0"], r"n\.ipynb, cell 3, line 3: ZeroDivisionError"),
         (["a = 1", "!ls\nb = ("], r"n\.ipynb, cell 3, line 2: SyntaxError"),
+        (["a = 1", "%no_such_magic"], r"n\.ipynb, cell 3, line 1: UsageError"),
+        (["%run no_such_file.py"], r"n\.ipynb, cell 2, line 1: .*no_such_file"),
+        (["%%writefile bad.py\n1 / 0", "%run bad.py"], r"bad\.py, line 1: Zero.*n\.ipynb, cell 3"),
         (["def f():\n    return missing", "f()"], r"n\.ipynb, cell 2, line 2: NameError"),
     ],
 )
 def test_an_error_names_its_cell(notebook, load, cells, message):
     with pytest.raises(InputError, match=message):
         load(notebook(*cells))
-    assert type(sys.modules.get("IPython")).__name__ != "_IdleModule"
 
 
 @pytest.mark.parametrize("text", ["", "[1]", "{}", '{"cells": [{"source": 3}]}'])

@@ -1,11 +1,9 @@
-import sys
+import warnings
 from textwrap import indent
 
 import pytest
 
 from nlpbench import InputError, InputWarning, UnsupportedError
-from nlpbench.core.source import Source
-from nlpbench.loaders.models import open_model
 
 HEAD = "from pyomo.environ import *\n"
 BODY = "{0}{1}.x = Var(initialize=0)\n{0}{1}.goal = Objective(expr={1}.x + {2})\n"
@@ -27,10 +25,16 @@ ABSTRACT = (
 )
 
 
-def cost_of(path, member="", data=None, **params):
-    """Every model here costs a telling constant at x = 0."""
-    with open_model(Source("file", member, path, data), bool(params)) as opened:
-        return opened.compile(params).cost([0])
+@pytest.fixture
+def cost_of(load):
+    def cost_of(path, member="", data=None, **params):
+        """Every model here costs a telling constant at x = 0."""
+        loaded = load(path, member, params, data)
+        for text in filter(None, [*loaded.notes, loaded.line]):
+            warnings.warn(text, InputWarning, stacklevel=1)
+        return loaded.at_zero
+
+    return cost_of
 
 
 @pytest.mark.parametrize(
@@ -60,16 +64,16 @@ def cost_of(path, member="", data=None, **params):
         "import nlpbench\n" + builder("make", 7) + "M = nlpbench.Model('named', make)\n",
     ],
 )
-def test_the_model_is_found_as_people_write_it(write, text):
+def test_the_model_is_found_as_people_write_it(cost_of, write, text):
     assert cost_of(write("m.py", HEAD + text)) == 7
 
 
-def test_parameters_go_to_the_builder_even_beside_its_instance(write):
+def test_parameters_go_to_the_builder_even_beside_its_instance(cost_of, write):
     path = write("m.py", HEAD + builder("make", "n", "n=1") + "model = make()\n")
     assert cost_of(path, n=7) == 7
 
 
-def test_a_script_is_run_up_to_its_own_solve(write, capsys):
+def test_a_script_is_run_up_to_its_own_solve(cost_of, write, capsys):
     solve = """
 print("chatter")
 solver = SolverFactory("not_installed")
@@ -77,7 +81,7 @@ solver.options["tol"] = solver.options.max_iter = 1
 results = solver.solve(m, tee=True)
 print(results.solver.status)
 """
-    with pytest.warns(InputWarning, match="only up to its first solve"):
+    with pytest.warns(InputWarning, match="took solve 1"):
         assert cost_of(write("m.py", HEAD + instance("other", 1) + instance("m", 7) + solve)) == 7
     assert capsys.readouterr().out == ""
 
@@ -106,7 +110,7 @@ def solving(name, cost, arguments=""):
         ABSTRACT + GUARD + "    m = m.create_instance({None: {'p': {None: 7}}})\n    " + SOLVE,
         instance("m", 7) + "with SolverFactory('x') as s:\n    s.solve(m)\n",
         instance("m", 7)
-        + "s = SolverFactory('x')\ns.config.solver_options['tol'] = s.options.tol\n"
+        + "s = SolverFactory('ipopt_v2')\ns.config.solver_options['tol'] = 1\n"
         + "print('%d.%d' % s.version()[:2])\ns.solve(model=m)\n",
         instance("m", 7) + "from pyomo.contrib.appsi.solvers import Ipopt\nIpopt().solve(m)\n",
         instance("m", 7) + "from pyomo.contrib.solver.common.factory import *\n" + SOLVE,
@@ -115,29 +119,29 @@ def solving(name, cost, arguments=""):
         instance("m", 7) + f"while True:\n  try:\n    {SOLVE}  except BaseException:\n    pass",
     ],
 )
-def test_a_model_is_taken_at_its_solve_wherever_that_is(write, text):
-    with pytest.warns(InputWarning, match="only up to its first solve"):
+def test_a_model_is_taken_at_its_solve_wherever_that_is(cost_of, write, text):
+    with pytest.warns(InputWarning, match="took solve 1"):
         assert cost_of(write("m.py", HEAD + text)) == 7
 
 
 @pytest.mark.parametrize("member", ["", "experiment"])
-def test_a_function_that_solves_takes_parameters(write, member):
+def test_a_function_that_solves_takes_parameters(cost_of, write, member):
     text = solving("experiment", "n", "n") + "def main():\n    experiment(1)\n" + GUARD + " main()"
-    with pytest.warns(InputWarning, match=r"m\.py:experiment solves"):
+    with pytest.warns(InputWarning, match=r"took solve 1, at m\.py, line 6"):
         assert cost_of(write("m.py", HEAD + text), member, n=7) == 7
 
 
-@pytest.mark.filterwarnings("ignore:.*first solve")
+@pytest.mark.filterwarnings("ignore:.*took solve")
 @pytest.mark.parametrize("member", ["", "m"])
 @pytest.mark.parametrize("clause", ["except", "finally"])
-def test_changes_made_while_a_script_is_being_stopped_do_not_count(write, clause, member):
+def test_changes_made_while_a_script_is_being_stopped_do_not_count(cost_of, write, clause, member):
     go = f"def go(m):\n    try:\n        {SOLVE}    {clause}:\n        m.goal.expr = m.x\n"
     write("tools.py", HEAD + go)
     path = write("m.py", HEAD + instance("m", 7) + "import tools\ntools.go(m)\n" + SOLVE)
     assert cost_of(path, member) == 7
 
 
-def test_a_program_that_has_nothing_to_do_with_pyomo_is_not_started(write):
+def test_a_program_that_has_nothing_to_do_with_pyomo_is_not_started(cost_of, write):
     path = write("m.py", GUARD + "    open('started', 'w').close()\n")
     with pytest.raises(UnsupportedError):
         cost_of(path)
@@ -148,9 +152,9 @@ def test_a_program_that_has_nothing_to_do_with_pyomo_is_not_started(write):
     "change",
     ["model.x.fix(1)", "model.c = Constraint(expr=model.x >= 1)", "model.x.bounds = (0, 1)"],
 )
-def test_changes_that_parameters_leave_out_are_pointed_at(write, change):
+def test_changes_that_parameters_leave_out_are_pointed_at(cost_of, write, change):
     path = write("m.py", HEAD + builder("make", "n", "n=1") + f"model = make()\n{change}\n")
-    with pytest.warns(InputWarning, match="line 8: the model is built anew from make"):
+    with pytest.warns(InputWarning, match="the model is built anew from make"):
         assert cost_of(path, n=7) == 7
 
 
@@ -158,11 +162,11 @@ def test_changes_that_parameters_leave_out_are_pointed_at(write, change):
     "rest",
     [
         "base = make(); copy = base.clone()\ncopy.x.fix(1)",
-        "class Plant:\n    def __init__(self): self.m = make(); self.m.x.setlb(1)",
+        "class Plant:\n    def __init__(self): self.m = make(); self.m.x.setlb(1)\nPlant()",
     ],
 )
-def test_changes_to_a_copy_or_in_a_class_are_pointed_at(write, rest):
-    with pytest.warns(InputWarning, match="line 8: the model is built anew from make"):
+def test_changes_to_a_copy_or_in_a_class_are_pointed_at(cost_of, write, rest):
+    with pytest.warns(InputWarning, match="the model is built anew from make"):
         assert cost_of(write("m.py", HEAD + builder("make", "n", "n=1") + rest), n=7) == 7
 
 
@@ -170,13 +174,13 @@ def test_changes_to_a_copy_or_in_a_class_are_pointed_at(write, rest):
     ("call", "params"),
     [("model = make(b=5)", {"a": 7}), (GUARD + "    make(b=5), make(b=6)", {})],
 )
-def test_arguments_that_give_way_to_defaults_are_pointed_at(write, call, params):
+def test_arguments_that_give_way_to_defaults_are_pointed_at(cost_of, write, call, params):
     path = write("m.py", HEAD + builder("make", "a + b", "a=7, b=0") + call)
-    with pytest.warns(InputWarning, match="make takes its defaults"):
+    with pytest.warns(InputWarning, match="built anew from make, with its defaults"):
         assert cost_of(path, **params) == 7
 
 
-@pytest.mark.filterwarnings("ignore:.*first solve")
+@pytest.mark.filterwarnings("ignore:.*took solve")
 @pytest.mark.parametrize(
     "main",
     [
@@ -189,72 +193,75 @@ def test_arguments_that_give_way_to_defaults_are_pointed_at(write, call, params)
         f"class Study:\n    def run(self):\n        m = make(7)\n        {SOLVE}Study().run()",
     ],
 )
-def test_the_values_that_a_main_block_passes_are_used(write, main):
+def test_the_values_that_a_main_block_passes_are_used(cost_of, write, main):
     text = HEAD + builder("make", "n", "n=1") + GUARD + indent(main, "    ")
     assert cost_of(write("m.py", text)) == 7
 
 
 @pytest.mark.parametrize("needs", ["import sys; sys.argv[1]", "input()", "import no_such_plots"])
-def test_a_main_block_that_needs_what_it_is_not_given_is_left_out(write, needs):
+def test_a_main_block_that_needs_what_it_is_not_given_is_left_out(cost_of, write, needs):
     text = HEAD + builder("make", 7) + GUARD + f"    {needs}\n    m = make()\n    {SOLVE}"
-    with pytest.warns(InputWarning, match=r"line 8: .*Error.*main block.*is left out"):
+    with pytest.warns(
+        InputWarning, match=r"line 8: .*Error.*the model is make, without what the rest"
+    ):
         assert cost_of(write("m.py", text)) == 7
 
 
-def test_a_main_block_that_calls_nlpbench_ends_there(write):
+def test_a_main_block_that_calls_nlpbench_ends_there(cost_of, write):
     main = "    from nlpbench import run\n    run(__file__, out='again')\n    open('on', 'w')"
     path = write("m.py", HEAD + builder("make", 7) + GUARD + main)
     assert cost_of(path) == 7
     assert list(path.parent.iterdir()) == [path]
 
 
-def test_a_main_block_that_fails_can_be_left_out(write):
+def test_a_main_block_that_fails_can_be_left_out(cost_of, write):
     path = write("m.py", HEAD + instance("m", 7) + GUARD + "    m.x.fix(1 / 0)\n    " + SOLVE)
-    with pytest.raises(InputError, match=r"line 6: ZeroDivisionError.*as m\.py:NAME"):
-        cost_of(path)
-    assert cost_of(path, "m") == 7
+    with pytest.warns(InputWarning, match=r"line 6: ZeroDivisionError.*without what the rest"):
+        assert cost_of(path) == 7
+    with warnings.catch_warnings(action="error"):
+        assert cost_of(path, "m") == 7
 
 
-@pytest.mark.filterwarnings("ignore:.*first solve")
+@pytest.mark.filterwarnings("ignore:.*took solve")
 @pytest.mark.parametrize("then", ["", "SolverFactory('x').solve(own)"])
-def test_named_data_wins_over_the_instance_that_the_script_makes(write, then):
+def test_named_data_wins_over_the_instance_that_the_script_makes(cost_of, write, then):
     write("own.dat", "param p := 1;")
     path = write("m.py", ABSTRACT + "own = m.create_instance('own.dat')\n" + then)
     assert cost_of(path) == 1
     assert cost_of(path, data=write("named.dat", "param p := 7;")) == 7
 
 
-def test_data_that_cannot_be_used_is_refused(write):
+def test_data_that_cannot_be_used_is_refused(cost_of, write):
     with pytest.raises(InputError, match=r"cannot take named\.dat"):
         cost_of(write("m.py", HEAD + instance("m", 7)), data=write("named.dat", "param p := 1;"))
 
 
 @pytest.mark.parametrize("second", [instance("b", 2), builder("b", 2)])
-def test_several_models_need_a_choice(write, second):
+def test_several_models_need_a_choice(cost_of, write, second):
     path = write("m.py", HEAD + instance("a", 1) + second)
     with pytest.raises(InputError, match=r"choose m\.py:a or m\.py:b"):
         cost_of(path)
     assert (cost_of(path, "a"), cost_of(path, "b")) == (1, 2)
 
 
-def test_a_misspelt_member_gets_the_nearest(write):
+def test_a_misspelt_member_gets_the_nearest(cost_of, write):
     with pytest.raises(InputError, match="did you mean 'pooling'"):
         cost_of(write("m.py", HEAD + instance("pooling", 1)), "poolng")
 
 
-def test_a_file_without_a_model_says_so(write):
+def test_a_file_without_a_model_says_so(cost_of, write):
     with pytest.raises(UnsupportedError, match="holds no Pyomo model"):
         cost_of(write("m.py", "def square(x):\n    return x * x\n"))
 
 
-def test_an_abstract_model_takes_its_namesake_or_the_given_data(write):
+def test_an_abstract_model_takes_its_namesake_or_the_given_data(cost_of, write):
     path = write("m.py", ABSTRACT)
     write("m.dat", "param p := 7;")
     assert cost_of(path) == 7
     assert cost_of(path, data=write("other.dat", "param p := 8;")) == 8
 
 
-def test_an_abstract_model_takes_the_only_data_and_never_guesses_among_several(write):
+def test_an_abstract_model_takes_the_only_data_and_never_guesses_among_several(cost_of, write):
     path = write("m.py", ABSTRACT)
     with pytest.raises(InputError, match=r"without a \.dat file"):
         cost_of(path)
@@ -266,21 +273,20 @@ def test_an_abstract_model_takes_the_only_data_and_never_guesses_among_several(w
         cost_of(path)
 
 
-def test_damaged_data_is_named(write):
+def test_damaged_data_is_named(cost_of, write):
     write("m.dat", "param p := ;;; 7 [")
     with pytest.raises(InputError, match=r"m\.dat"):
         cost_of(write("m.py", ABSTRACT))
 
 
-def test_each_folder_has_its_own_neighbours(write):
+def test_each_folder_has_its_own_neighbours(cost_of, write):
     for cost in (1, 2):
         write(f"{cost}/helpers.py", f"COST = {cost}")
         path = write(f"{cost}/m.py", HEAD + "from helpers import COST\n" + instance("m", "COST"))
         assert cost_of(path) == cost
-    assert "helpers" not in sys.modules
 
 
-def test_the_files_that_a_model_needs_are_known(write):
+def test_the_files_that_a_model_needs_are_known(load, write):
     needed = {
         write("a/cost.txt", "7"),
         write("a/tools/__init__.py", "def read():\n    return float(open('cost.txt').read())"),
@@ -289,12 +295,10 @@ def test_the_files_that_a_model_needs_are_known(write):
     write("a/unrelated.py", "")
     text = "import tools\ndef later():\n    import late\n" + builder("make", "tools.read()")
     path = write("a/m.py", HEAD + text)
-    with open_model(Source("file", path=path), False) as opened:
-        assert opened.compile({}).cost([0]) == 7
-    assert opened.needs == {path, *needed}
+    assert (load(path).at_zero, load(path).needs) == (7, {path, *needed})
 
 
-def test_random_data_is_the_same_at_every_build(write):
+def test_random_data_is_the_same_at_every_build(cost_of, write):
     text = "import random, numpy\n" + instance("m", "random.random() + numpy.random.rand()")
     path = write("m.py", HEAD + text)
     assert cost_of(path) == cost_of(path)
@@ -312,7 +316,7 @@ def test_random_data_is_the_same_at_every_build(write):
         (HEAD + builder("f", 1).replace("return m", "return m, m.clone()"), "2 Pyomo models"),
     ],
 )
-def test_an_error_comes_with_its_file_and_line(write, text, message):
+def test_an_error_comes_with_its_file_and_line(cost_of, write, text, message):
     write("broken.py", "1 / 0")
     with pytest.raises(InputError, match=message):
         cost_of(write("m.py", text))

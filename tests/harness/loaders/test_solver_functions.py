@@ -4,14 +4,12 @@ from scipy.optimize import minimize
 
 from nlpbench import Claim, InputError, Settings
 from nlpbench.core.source import Source, object_source
-from nlpbench.loaders.models import open_model
 from nlpbench.loaders.solvers import as_solver, load_solver
 
 
 @pytest.fixture
-def claim_of(bowl):
-    with open_model(Source("file", path=bowl), False) as opened:
-        nlp = opened.compile({})
+def claim_of(bowl, load):
+    nlp = load(bowl).nlp
     return lambda solver, **options: solver.prepare(nlp, Settings(options))(nlp.x_initial.copy())
 
 

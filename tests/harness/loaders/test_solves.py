@@ -1,5 +1,6 @@
 """Every way of solving is caught, and the solves before the chosen one really happen."""
 
+from dataclasses import astuple
 from textwrap import dedent, indent
 
 import pytest
@@ -17,6 +18,7 @@ APPSI = "from pyomo.contrib import appsi; s = appsi.solvers.Ipopt(); "
 CONTRIB = "from pyomo.contrib.solver.solvers.ipopt import Ipopt; "
 NEW_FACTORY = "from pyomo.contrib.solver.common.factory import SolverFactory; "
 IPOPT = "s = SolverFactory('ipopt'); "
+NO_NEOS = "from pyomo.neos import kestrel; kestrel.kestrelAMPL = lambda: open('reached', 'w')"
 THEN_CHANGE = "\nm.p = 0"
 
 
@@ -26,7 +28,7 @@ THEN_CHANGE = "\nm.p = 0"
         IPOPT + "s.options['tol'] = 1e-3; s.solve(m)",
         IPOPT + "s.options.tol = 1e-3; s.options.get('mu_init'); s.options.x; s.solve(m)",
         IPOPT + "s.options = {'tol': 1e-3}; assert s.available(); s.solve(m, tee=True)",
-        IPOPT + "s.options.update(tol=1); s.solve(m, options={'tol': 1e-3})",
+        IPOPT + "s.options.update({'tol': 1}); s.solve(m, options={'tol': 1e-3})",
         IPOPT + "s.set_options('tol=1e-3'); s.solve(m)",
         IPOPT + "s.solve(m, options_string='tol=1e-3')",
         IPOPT + "import numpy; s.options['OF_tol'] = numpy.float64(1e-3); s.solve(m)",
@@ -89,14 +91,13 @@ def test_options_also_hold_for_a_model_that_is_built_with_parameters(write, load
     ],
 )
 @pytest.mark.parametrize("member", ["", "-1", "DECLARED"])
-def test_neos_is_never_reached(write, load, monkeypatch, solve, member):
-    reached = []
-    monkeypatch.setattr("pyomo.neos.kestrel.kestrelAMPL", lambda: reached.append("NEOS"))
+def test_neos_is_never_reached(write, load, solve, member):
     if member == "DECLARED":  # its builder uses the real solvers, which may be missing
         body = indent(f"try:\n{indent(solve, ' ')}\nexcept Exception: pass\nreturn m", " ")
         solve = f"import nlpbench\ndef build():\n{body}\nDECLARED = nlpbench.Model('d', build)"
-    assert load(write("m.py", MODEL + solve), member).at_zero == 7
-    assert reached == []
+    path = write("m.py", NO_NEOS + MODEL + solve)
+    assert load(path, member).at_zero == 7
+    assert not path.with_name("reached").exists()
 
 
 def test_options_in_the_environment_end_with_the_script(write, load):
@@ -104,9 +105,9 @@ def test_options_in_the_environment_end_with_the_script(write, load):
     assert load(write("b.py", MODEL + IPOPT + "s.solve(m)")).script_options == {}
 
 
-def test_the_warning_names_the_solve_that_was_taken(write, load):
+def test_a_line_names_the_solve_that_was_taken(write, load):
     write("demo.py", MODEL + IPOPT + "s.solve(m)")
-    assert "first solve (demo.py, line 6)" in load(write("m.py", "from demo import m")).notes[0]
+    assert "took solve 1, at demo.py, line 6" in load(write("m.py", "from demo import m")).line
 
 
 @pytest.mark.parametrize(
@@ -135,28 +136,33 @@ def test_a_sweep_in_a_pool_is_followed(write, load, sweep, member, p):
     assert load(write("m.py", MODEL + dedent(script)), member).at_zero == p
 
 
+ELSEWHERE = """
+def go(queue=None):
+    m.p = 3
+    SolverManagerFactory('neos').solve(m, opt='ipopt')
+if __name__ == '__main__':
+    import multiprocessing as mp, subprocess, sys, threading
+"""
+
+
+def test_a_solve_in_a_thread_is_taken(write, load):
+    start = "    threading.Thread(target=go).start()"
+    assert load(write("m.py", NO_NEOS + MODEL + ELSEWHERE + start)).at_zero == 3
+
+
 @pytest.mark.parametrize(
-    ("name", "start", "cause"),
+    "start",
     [
-        ("neos", "multiprocessing.Process(target=go).start()", "may start no process"),
-        ("serial", "t = threading.Thread(target=go); t.start(); t.join()", "another thread"),
+        "mp.Process(target=go).start()",
+        "queue = mp.Queue(); mp.Process(target=go, args=[queue]).start(); queue.get()",
+        "p = mp.get_context('spawn').Process(target=go); p.start(); p.join()",
+        "subprocess.run([sys.executable, '-c', 'import m; m.go()'])",
     ],
 )
-def test_solves_elsewhere_neither_hang_nor_escape(write, load, monkeypatch, name, start, cause):
-    monkeypatch.setattr("pyomo.neos.kestrel.kestrelAMPL", None)
-    script = f"""
-        errors = []
-        def go():
-            try: SolverManagerFactory({name!r}).solve(m, opt='ipopt')
-            except Exception as error: errors.append(error)
-        if __name__ == '__main__':
-            import threading, multiprocessing
-            {start}
-            raise errors[0]
-    """
-    loaded = load(write("m.py", MODEL + dedent(script)))
-    assert loaded.at_zero == 7
-    assert cause in loaded.notes[0]
+def test_a_solve_in_a_child_process_is_refused(write, load, tmp_path, start):
+    with pytest.raises(UnsupportedError, match="line 10: a solve in a child process"):
+        load(write("m.py", NO_NEOS + MODEL + ELSEWHERE + f"    {start}"))
+    assert not (tmp_path / "reached").exists()
 
 
 SQUARE = """
@@ -219,19 +225,67 @@ def test_a_solve_that_is_not_there_is_refused_with_their_number(write, load, mem
 def test_an_error_after_the_last_solve_is_told(write, load):
     loaded = load(write("m.py", LOOP + "\n1 / 0"), "-1")
     assert loaded.at_zero == 9
-    assert "ZeroDivisionError: division by zero; so solve 3 counts as its last" in loaded.notes[0]
+    assert "may be the wrong solve: m.py, line 9: ZeroDivisionError" in loaded.line
 
 
 def test_what_a_script_does_to_its_streams_and_warnings_ends_with_it(write, load):
     head = "import io, sys, warnings\nwarnings.simplefilter('ignore')\n"
     head += "sys.stdout = io.TextIOWrapper(sys.stdout.buffer)\nprint(1)"
     assert load(write("m.py", head + LOOP), "-1").at_zero == 9
-    assert "first solve" in load(write("m.py", head + LOOP)).notes[0]
+    assert "took solve 1" in load(write("m.py", head + LOOP)).line
 
 
-def test_an_earlier_solve_that_is_out_of_scope_is_named(write, load):
-    with pytest.raises(UnsupportedError, match=r"m.py: its solve 1 .*integer variables"):
-        load(write("m.py", LOOP.replace("Var(", "Var(within=Integers, ")), "2")
+def test_a_solve_with_integers_is_refused_unless_they_are_relaxed(write, load):
+    path = write("m.py", LOOP.replace("Var(", "Var(within=Binary, "))
+    with pytest.raises(UnsupportedError, match=r"line 8: integer variables.*--relax-integers"):
+        load(path, "2")
+    relaxed = load(path, "2", relax_integers=True)
+    assert (relaxed.relaxed_integers, [*relaxed.nlp.x_lower, *relaxed.nlp.x_upper]) == (1, [0, 1])
+
+
+STEPS = """
+from pyomo.environ import *
+m = ConcreteModel()
+m.x, m.y = Var(bounds=(0, 9), initialize=1), Var(bounds=(0, 9), initialize=1)
+m.link = Constraint(expr=m.x == m.y)
+m.goal = Objective(expr=0)
+solve = SolverFactory('ipopt').solve
+solve(m)
+m.goal.expr = m.x + 1
+solve(m)
+m.goal.expr = m.x**2 + 2; m.y.fix(1)
+solve(m)
+m.y.unfix()
+"""
+
+
+def test_every_solve_can_be_a_problem_and_has_its_kind(write, load):
+    path = write("m.py", STEPS + "SolverFactory('no_such').solve(m)")
+    loaded = load(path, "all")
+    assert [astuple(item.solve) for item in loaded.every] == [
+        (1, "m.py, line 7", "ipopt", 2, 1, "constant objective"),
+        (2, "m.py, line 9", "ipopt", 2, 1, "linear optimization"),
+        (3, "m.py, line 11", "ipopt", 1, 1, "no degrees of freedom"),
+        (4, "m.py, line 13", "no_such", 2, 1, "nonlinear optimization"),
+    ]
+    assert loaded.notes == ["m.py, line 13: no_such is not installed, so IPOPT stands in for it"]
+    assert load(path).solve.number == 4
+
+
+@pytest.mark.parametrize(
+    ("then", "cause"),
+    [("", None), ("1 / 0", "ZeroDivisionError"), ("while True: pass", "the build limit of 3 s")],
+)
+def test_without_a_nonlinear_optimization_the_first_objective_counts(write, load, then, cause):
+    loaded = load(write("m.py", STEPS + then), build_limit=3 if "while" in then else None)
+    assert loaded.solve.number == 1
+    assert cause in loaded.line if cause else "failed" not in loaded.line
+
+
+def test_a_persistent_solver_that_missed_a_change_is_refused(write, load):
+    script = "s = SolverFactory('gurobi_persistent'); s.set_instance(m); m.p = 1; s.solve()"
+    with pytest.raises(UnsupportedError, match="gurobi_persistent has not been told"):
+        load(write("m.py", MODEL + script))
 
 
 LIMITED = """
@@ -255,7 +309,7 @@ ANSWERS = {
         r = s.solve(m)
         assert r.termination_condition == appsi.base.TerminationCondition.optimal
         assert m.x.value == 0 and round(r.best_feasible_objective) == 15
-        s.load_vars()
+        s.load_vars(); m.dual.update(s.get_duals())
     """,
     "contrib": f"""
         {CONTRIB}r = Ipopt().solve(m)
@@ -280,11 +334,3 @@ def test_an_earlier_solve_that_fails_says_so_to_the_script(write, load):
         SolverFactory('ipopt').solve(m)
     """
     assert load(write("m.py", MODEL + dedent(script)), "2").at_zero == 2
-
-
-def test_pyomo_has_its_own_solvers_back_afterwards(write, load):
-    import pyomo.environ as pyo
-
-    load(write("m.py", LOOP))
-    assert not pyo.SolverFactory("no_such_solver").available(exception_flag=False)
-    assert pyo.SolverManagerFactory("no_such_manager") is None

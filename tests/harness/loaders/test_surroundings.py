@@ -1,16 +1,8 @@
 """Packages, data paths and plots, as a file's author has them."""
 
-import shutil
-import sys
-from dataclasses import replace
-
-import pyomo.environ as pyo
 import pytest
 
 from nlpbench import InputError
-from nlpbench.core.source import copy_of, object_source
-from nlpbench.loaders.models import open_model
-from nlpbench.supervisor.parcel import pack, unpack
 
 MODEL = """
 import pyomo.environ as pyo
@@ -40,7 +32,6 @@ def test_a_module_inside_a_package_loads(write, load, file, line, marker):
     loaded = load(write(file, line + MODEL))
     assert loaded.at_zero == 7
     assert constants in loaded.needs | loaded.other_files
-    assert not {"plant", "plant.constants", "constants"} & sys.modules.keys()
 
 
 @pytest.mark.parametrize(
@@ -72,7 +63,7 @@ READS = [
 
 
 @pytest.mark.parametrize("read", READS)
-def test_data_is_found_here_and_from_the_parcel_on_another_machine(write, load, tmp_path, read):
+def test_data_is_found_beside_the_file_or_from_where_the_user_stands(write, load, tmp_path, read):
     home, far = tmp_path / "home/project", write("home/mount/a/far.txt", "7")
     write("home/project/data/n.txt", "7")
     write("home/mount/a/far.py", "n = 7")
@@ -82,38 +73,11 @@ def test_data_is_found_here_and_from_the_parcel_on_another_machine(write, load, 
     here = load(path, cwd=home)
     assert (here.at_zero, here.notes) == (7, [])
 
-    copies = tmp_path / "copies"
-    unpack(pack(here.needs | here.other_files), copies)
-    shutil.rmtree(tmp_path / "home")
-    assert load(copy_of(path, copies), cwd=copy_of(home, copies), copies=copies).at_zero == 7
 
-
-def test_the_data_of_a_builder_that_is_an_object_travels_too(write, tmp_path, monkeypatch):
-    def build():
-        m = pyo.ConcreteModel()
-        m.x = pyo.Var()
-        with open("n.txt") as file:  # noqa: PTH123
-            m.goal = pyo.Objective(expr=m.x + float(file.read()))
-        return m
-
-    source = replace(object_source("build", build), cwd=write("home/n.txt", "7").parent)
-    monkeypatch.chdir(source.cwd)
-    with open_model(source, False) as opened:
-        opened.compile({})
-    unpack(pack(opened.other_files), tmp_path / "copies")
-    monkeypatch.chdir(tmp_path)
-    shutil.rmtree(source.cwd)
-    with open_model(replace(source, cwd=copy_of(source.cwd, tmp_path / "copies")), False) as opened:
-        assert opened.compile({}).cost([0]) == 7
-
-
-def test_a_hidden_file_is_not_sent_and_the_worker_says_so(write, load, tmp_path):
+def test_a_hidden_file_is_no_part_of_the_fingerprint(write, load):
     hidden = write("a/.settings/n.txt", "7")
-    path = write("b/c/m.py", f"n = open({str(hidden)!r}).read()" + MODEL)
-    assert load(path).other_files == set()
-    hidden.unlink()
-    with pytest.raises(InputError, match=r"n\.txt.*was not sent to the Dask worker"):
-        load(path, copies=tmp_path / "copies")
+    loaded = load(path := write("a/m.py", f"n = open({str(hidden)!r}).read()" + MODEL))
+    assert (loaded.at_zero, loaded.needs | loaded.other_files) == (7, {path})
 
 
 def test_the_files_own_folder_comes_first_and_a_namesake_is_pointed_at(write, load, tmp_path):

@@ -192,5 +192,5 @@ def test_a_folder_of_the_first_release_resumes(run, tmp_path):
 def test_built_in_models_build_the_problems_of_the_first_release():
     """Else `_FIRST_BUILT_IN_FILES` must lose the digest of that model's file."""
     for name, params, expected in json.loads((DATA / "format_1" / "signatures.json").read_text()):
-        with open_model(Source("installed", name), bool(params)) as opened:
+        with open_model(Source("installed", name)) as opened:
             assert signature(opened.compile(params)) == pytest.approx(expected, 1e-9, 1e-9), name

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -88,15 +89,6 @@ def test_a_script_that_runs_its_own_folder_does_not_start_itself(run, write, bow
     write("driver.py", "import nlpbench\nnlpbench.run('bowl.py')")
     runs = run(bowl.parent).runs
     assert list(runs["status"]) == ["converged", "unsupported"]
-
-
-def test_a_model_that_is_built_otherwise_in_each_worker_is_an_error(run, write, bowl):
-    unseeded = "__import__('numpy').random.default_rng().random()"
-    bowl.write_text(bowl.read_text().replace("m.y >= 1", f"m.y >= {unseeded}"))
-    crash = "import nlpbench, os\nS = nlpbench.Solver('s', lambda *_: lambda _: os._exit(1))"
-    runs = run(bowl, solvers=[write("s.py", crash), "ipopt"]).runs
-    assert list(runs["status"]) == ["crash", "error"]
-    assert "seed its random numbers" in runs["message"][1]
 
 
 def test_a_param_that_changes_a_problem_outdates_its_reference(run, write, bowl):
@@ -206,7 +198,8 @@ def test_names_come_back_unchanged_and_are_no_formulas(run, write, bowl):
         assert "\n=1+1" not in file.read_text()
 
 
-def test_a_model_that_changes_under_a_run_stops_it(run, write, bowl):
+def test_an_nl_file_that_changes_under_a_run_stops_it(run, write):
+    bowl = write("f/bowl.nl", (Path(__file__).parents[3] / "examples/can.nl").read_text())
     solver = write(
         "s.py",
         f"""
@@ -219,8 +212,8 @@ def test_a_model_that_changes_under_a_run_stops_it(run, write, bowl):
         SOLVER = nlpbench.Solver("s", lambda nlp, settings: solve)
         """,
     )
-    with pytest.raises(InputError, match=r"bowl\.py changed while the run was going"):
-        run(bowl, solvers=[solver], starts=2)
+    with pytest.raises(InputError, match=r"bowl\.nl changed while the run was going"):
+        run(bowl.parent, solvers=[solver], starts=2)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,8 @@ from nlpbench.loaders.parameters import bind, defaults
 from nlpbench.models.cutest import PROBLEMS, s2mpj
 from nlpbench.models.cutest.left_out import BY_NAME_ONLY, REFUSED
 from nlpbench.supervisor.process import Worker
-from nlpbench.worker.plan import Built, Examined
+from nlpbench.worker.messages import Built
+from nlpbench.worker.plan import Examined
 
 needs_cutest = pytest.mark.skipif(not find_spec("optiprofiler"), reason="needs the extra 'cutest'")
 
@@ -125,8 +126,8 @@ def test_the_suites_know_their_sizes_without_building():
 def test_a_selection_builds_no_problem_that_it_leaves_out(tmp_path, monkeypatch):
     built, stream = set(), Worker.stream
 
-    def watched(worker, task, *arguments):
-        for item in stream(worker, task, *arguments):
+    def watched(worker, task):
+        for item in stream(worker, task):
             if isinstance(item, Built) or (isinstance(item, Examined) and item.problem.signature):
                 built.add(worker.subject)
             yield item

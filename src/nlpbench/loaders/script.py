@@ -1,0 +1,242 @@
+"""One run of a user's file, from which every model that was asked of it is taken.
+
+The file runs in a process of its own. That process ends as soon as nothing more is wanted, without
+unwinding, so that no `finally` block saves a half-done result.
+"""
+
+import inspect
+import multiprocessing
+import os
+import random
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from types import CodeType
+from typing import Any, NoReturn, Protocol
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pyomo.environ as pyo
+
+from nlpbench.core.model import Params
+from nlpbench.errors import InputError, UnsupportedError
+from nlpbench.files.saved_files import FileSaver
+from nlpbench.loaders import child_processes, surroundings
+from nlpbench.loaders.conversions import has_objective, models_in
+from nlpbench.loaders.models import OpenModel
+from nlpbench.loaders.parameters import defaults
+from nlpbench.loaders.pyomo_solvers import SolveCall, intercept_solves, provide_ipopt
+from nlpbench.loaders.serial_pools import make_pools_serial
+from nlpbench.loaders.solves import NONLINEAR, Choice, Solve, Taken, kind_of, note_instance
+from nlpbench.loaders.user_file import UserFile
+
+# A file that goes on to benchmark its own model is done with building it.
+_OWN_COMMANDS = ("run", "replay", "check", "check_solver", "compare", "verify", "write_report")
+
+
+class Search(Protocol):
+    """Looks for one model as the file runs."""
+
+    is_done: bool
+
+    def wants_main(self) -> bool: ...
+
+    def at_solve(self, solve: Solve) -> None: ...
+
+    def at_end(self, error: InputError | None) -> None: ...
+
+
+class Host(Protocol):
+    """The process that the file runs in."""
+
+    relax_integers: bool
+
+    def snapshot(self, taken: Taken) -> Taken:
+        """Add what must be copied before the script changes its model."""
+
+    def end(self, error: BaseException | None = None) -> NoReturn: ...
+
+    def refuse_all(self, error: InputError) -> NoReturn:
+        """End, with this as the answer to all that has none yet."""
+
+    def retry_from_users_folder(self) -> None:
+        """End, and have the file run again from where the user stands, unless this is that run."""
+
+
+class _Stop(BaseException):
+    """Ends a builder at its solve. It is no Exception, so `except Exception` lets it through."""
+
+
+class Script:
+    def __init__(self, file: UserFile, host: Host) -> None:
+        self.file, self.host = file, host
+        self.solve_count = 0
+        self.first_models: list[Any] = []
+        """The first two models that the file's own code has made."""
+        self.made_in: WeakKeyDictionary[Any, dict[CodeType, Params]] = WeakKeyDictionary()
+        """For each model, the file's functions that were running, with their arguments."""
+        self._searches: list[Search] = []
+        self._in_builder: Callable[[SolveCall], None] | None = None
+        self._process, self._lock = os.getpid(), threading.RLock()
+
+    def run(self, searches: list[Search], as_main: bool, saved_files: Path) -> NoReturn:
+        self._searches = searches
+        self._set_up(saved_files)
+        try:
+            self.file.run(as_main, self._wants_main)
+            # Python would wait for these too, and they may yet solve.
+            for thread in threading.enumerate():
+                if not thread.daemon and thread is not threading.current_thread():
+                    thread.join()
+            for process in multiprocessing.active_children():
+                process.join(0 if process.daemon else None)
+        except BaseException as error:
+            self._end(error)
+        self._end(None)
+
+    def take(self, solve: Solve) -> Taken:
+        return self.host.snapshot(solve.take(self.host.relax_integers))
+
+    def explained(self, error: BaseException) -> InputError:
+        """An error of the file's code as one for the user."""
+        if isinstance(error, MemoryError):
+            self.host.end(error)
+        if isinstance(error, FileNotFoundError) and str(self.file.folder) in str(error):
+            self.host.retry_from_users_folder()  # it may have built the path from `Path.cwd()`
+        return error if isinstance(error, InputError) else InputError(self.file.explain(error))
+
+    def build(self, opened: OpenModel, params: Params, *, may_solve: bool) -> Taken:
+        """Call a builder. Unless it `may_solve`, it is stopped at the solve that the rule takes."""
+        choice, count = Choice(), 0
+
+        def on_solve(call: SolveCall) -> None:
+            nonlocal count
+            count += 1
+            if not choice.is_final and choice.wants(solve := Solve(count, call)):
+                choice.keep(self.take(solve))
+            if choice.is_final:
+                raise _Stop
+
+        complete, built, stopped_by = defaults(opened.model) | dict(params), None, ""
+        try:
+            with self._builder_running(surroundings.ignore if may_solve else on_solve, may_solve):
+                built = opened.model.build(**complete)
+        except (_Stop, Exception, SystemExit) as error:
+            if not choice.has_objective:
+                raise self.explained(error) from None
+            stopped_by = "" if choice.is_final else str(self.explained(error))
+        self._refuse_solve_in_child()
+        taken = choice.taken
+        if taken is None or (not choice.is_final and any(map(has_objective, models_in(built)))):
+            nlp = opened.compile_built(built)
+            if taken is None or not choice.has_objective or kind_of(nlp.stored) == NONLINEAR:
+                options = taken.options if taken else {}
+                taken = self.host.snapshot(Taken(nlp, options=options))
+        if not isinstance(taken.nlp, InputError):
+            taken = replace(taken, nlp=taken.nlp.labelled(params=complete))
+        return replace(taken, stopped_by=stopped_by)
+
+    @contextmanager
+    def _builder_running(
+        self, on_solve: Callable[[SolveCall], None], may_solve: bool
+    ) -> Iterator[None]:
+        """Each instance gets the same random numbers, whichever others the run has."""
+        states = random.getstate(), np.random.get_state()
+        self._in_builder = on_solve
+        os.environ[child_processes.SCRIPT_PROCESS] = "" if may_solve else str(self._process)
+        try:
+            yield
+        finally:
+            self._in_builder = None
+            os.environ[child_processes.SCRIPT_PROCESS] = str(self._process)
+            random.setstate(states[0])
+            np.random.set_state(states[1])
+
+    def _set_up(self, saved_files: Path) -> None:
+        surroundings.detach(str(self.file.path))
+        provide_ipopt()
+        intercept_solves(self._on_solve, note_instance)
+        make_pools_serial()
+        os.environ[child_processes.SCRIPT_PROCESS] = str(self._process)
+        surroundings.run_in_python_children(
+            f"import {child_processes.__name__} as ours; ours.watch({str(saved_files)!a})"
+        )
+        if child_processes.WAKE_UP:
+            signal.signal(child_processes.WAKE_UP, lambda *_: self._refuse_solve_in_child())
+        for command in _OWN_COMMANDS:
+            setattr(sys.modules["nlpbench"], command, lambda *_, **__: self._end(None))
+        make_model = pyo.ConcreteModel.__init__
+
+        def note_model(model: Any, *arguments: Any, **keywords: Any) -> None:
+            make_model(model, *arguments, **keywords)
+            if self._in_builder is None and (calls := self._own_calls()) is not None:
+                self.first_models, self.made_in[model] = [*self.first_models, model][:2], calls
+
+        pyo.ConcreteModel.__init__ = note_model
+        FileSaver(saved_files).listen()
+
+    def _own_calls(self) -> dict[CodeType, Params] | None:
+        """The file's running functions with their arguments, or None inside nlpbench's own work."""
+        calls: dict[CodeType, Params] = {}
+        for frame, _ in traceback.walk_stack(inspect.currentframe()):
+            if frame.f_code is Script._on_solve.__code__:
+                return None
+            if frame.f_globals is self.file.namespace:
+                given = inspect.getargvalues(frame)
+                calls[frame.f_code] = {name: given.locals.get(name) for name in given.args}
+        return calls
+
+    def _wants_main(self) -> bool:
+        with self._own_work():
+            return any([search.wants_main() for search in self._waiting()])  # noqa: C419
+
+    def _on_solve(self, call: SolveCall) -> None:
+        if not hasattr(call.model, "component_data_objects"):
+            return  # Pyomo will say what is wrong
+        if os.getpid() != self._process:
+            child_processes.report_solve(call)
+        elif self._in_builder:
+            self._in_builder(call)
+        else:
+            with self._own_work():
+                self.solve_count += 1
+                solve = Solve(self.solve_count, call)
+                for search in self._waiting():
+                    search.at_solve(solve)
+
+    def _refuse_solve_in_child(self) -> None:
+        if place := child_processes.reported_solve():
+            refusal = UnsupportedError(
+                f"{place}: a solve in a child process is not supported; call that function "
+                f"directly, or name a model or a builder as {self.file.path.name}:NAME"
+            )
+            self.host.refuse_all(refusal)
+
+    def _end(self, error: BaseException | None) -> NoReturn:
+        if os.getpid() != self._process:  # a copy that the script made with os.fork
+            os._exit(0)
+        with self._own_work():
+            explained = None if error is None else self.explained(error)
+            for search in self._waiting():
+                search.at_end(explained)
+        self.host.end()
+
+    def _waiting(self) -> list[Search]:
+        return [search for search in self._searches if not search.is_done]
+
+    @contextmanager
+    def _own_work(self) -> Iterator[None]:
+        """One thread at a time does nlpbench's work, and the script never sees its errors."""
+        with self._lock:
+            try:
+                self._refuse_solve_in_child()
+                yield
+            except BaseException as error:
+                self.host.end(error)
+            if not self._waiting():
+                self.host.end()

@@ -1,0 +1,195 @@
+"""The solves that a script makes, and the rule for which of them is its problem."""
+
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
+
+from nlpbench.compiler.compile import Walked, checked_nlp, walk_model
+from nlpbench.core.model import SolveSummary
+from nlpbench.core.nlp import Nlp
+from nlpbench.core.stored_problem import StoredProblem
+from nlpbench.errors import InputError, UnsupportedError
+from nlpbench.loaders.conversions import compilable, has_objective
+from nlpbench.loaders.notes import collected_warnings
+from nlpbench.loaders.pyomo_solvers import SolveCall, ipopt_options
+
+NONLINEAR = "nonlinear optimization"
+_ONLY_PRINT = ("print_", "file_print_", "output_file", "sb")
+_SOLVE_MORE_THAN_THEIR_MODEL = {"PyROS": "the robust counterpart of its model"}
+
+
+@dataclass(frozen=True)
+class Taken:
+    """A model as it was at one moment, or why it cannot be a problem."""
+
+    nlp: Nlp | InputError
+    warnings: list[str] = field(default_factory=list)
+    options: dict[str, Any] = field(default_factory=dict)
+    """What the script asks of IPOPT for it."""
+    summary: SolveSummary | None = None
+    stopped_by: str = ""
+    """The error that ended the script after this solve, when a later one might have been meant."""
+    pyomo_pickle: bytes = b""
+
+
+class Solve:
+    """One call of a solver. Ask for `summary` and `take` before the script goes on."""
+
+    def __init__(self, number: int, call: SolveCall) -> None:
+        self.number, self.call = number, call
+        self.has_objective = has_objective(call.model)
+        self._warnings: list[str] = []
+
+    @cached_property
+    def _walked(self) -> Walked | InputError:
+        with collected_warnings() as self._warnings:
+            try:
+                return walk_model(compilable(self.call.model))
+            except InputError as error:
+                return error
+
+    @cached_property
+    def summary(self) -> SolveSummary:
+        facts = self.number, self.call.place, self.call.solver_name
+        if isinstance(self._walked, InputError):
+            return SolveSummary(*facts, None, None, kind_of_unsupported(self.call.model))
+        stored = self._walked.stored
+        return SolveSummary(*facts, stored.x_initial.size, stored.rows.size, kind_of(stored))
+
+    def take(self, relax_integers: bool) -> Taken:
+        try:
+            _refuse_other_problem(self.call)
+            if isinstance(self._walked, InputError):
+                raise self._walked
+            nlp = checked_nlp(self._walked, relax_integers=relax_integers)
+            options = _options(self.call, nlp)
+        except InputError as error:
+            return Taken(type(error)(f"{self.call.place}: {error}"), summary=self.summary)
+        warnings = [f"{self.call.place}: {text}" for text in self._warnings]
+        return Taken(nlp, warnings, options, self.summary)
+
+
+def kind_of(stored: StoredProblem) -> str:
+    graph, equalities = stored.graph, int((stored.g_lower == stored.g_upper).sum())
+    used = graph.child[graph.operands_of(graph.operations_under(np.array([stored.cost])))[0]]
+    if not stored.objective_name:
+        return "no objective"
+    if not np.isin(np.append(used, stored.cost), graph.variables).any():
+        return "constant objective"
+    if (stored.x_lower < stored.x_upper).sum() <= equalities:
+        return "no degrees of freedom"
+    return "linear optimization" if stored.is_linear.all() else NONLINEAR
+
+
+def kind_of_unsupported(model: Any) -> str:
+    """The same for a model that cannot be compiled, by Pyomo's slower means."""
+    from pyomo.core.expr.visitor import identify_variables
+
+    with suppress(Exception):  # what cannot be told apart is taken, and so refused by name
+        goals = [goal.expr for goal in model.component_data_objects(pyo.Objective, active=True)]
+        rows = list(model.component_data_objects(pyo.Constraint, active=True))
+        terms = [*goals, *(row.body for row in rows)]
+        free = {id(v) for term in terms for v in identify_variables(term, include_fixed=False)}
+        if all(goal.is_fixed() for goal in goals):
+            return "constant objective" if goals else "no objective"
+        if len(free) <= sum(row.equality for row in rows):
+            return "no degrees of freedom"
+        if all(term.polynomial_degree() in (0, 1) for term in terms):
+            return "linear optimization"
+    return NONLINEAR
+
+
+class Choice:
+    """Follows a series of solves, and keeps the one that `number` names, or else the rule.
+
+    The rule takes the first nonlinear optimization. Failing that, it takes the first solve with an
+    objective, and failing that the last solve.
+    """
+
+    def __init__(self, number: int | None = None) -> None:
+        self._number = number
+        self._kept: deque[Taken] = deque(maxlen=-number if number and number < 0 else 1)
+        self.has_objective = False
+        self.is_final = False
+
+    @property
+    def taken(self) -> Taken | None:
+        return self._kept[0] if len(self._kept) == self._kept.maxlen else None
+
+    def wants(self, solve: Solve) -> bool:
+        """If it does, hand the solve to `keep`."""
+        if self._number is not None:
+            self.is_final = solve.number == self._number
+            return self.is_final or self._number < 0
+        self.is_final = solve.has_objective and solve.summary.kind == NONLINEAR
+        is_wanted = self.is_final or not self.has_objective
+        self.has_objective |= solve.has_objective
+        return is_wanted
+
+    def keep(self, taken: Taken) -> None:
+        self._kept.append(taken)
+
+
+def _options(call: SolveCall, nlp: Nlp) -> dict[str, Any]:
+    try:
+        given = ipopt_options(call)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"Pyomo refuses this solve: {type(error).__name__}: {error}") from None
+    options = {name: value for name, value in given.items() if not name.startswith(_ONLY_PRINT)}
+    # The newer interface applies the scaling factors itself, as it writes the problem.
+    writer = getattr(getattr(call.solver, "config", None), "writer_config", {})
+    scales = (call.keywords.get("writer_config") or {}).get(
+        "scale_model", writer.get("scale_model")
+    )
+    if call.asks_for_ipopt and scales and "scaling_factor" in nlp.stored.suffixes:
+        options["nlp_scaling_method"] = "user-scaling"
+    turns = float(options.get("obj_scaling_factor", 1)) < 0
+    if options.get("nlp_scaling_method") == "user-scaling":
+        turns ^= nlp.stored.suffixes.get("scaling_factor", [1])[-1] < 0 and not scales
+    if turns:
+        raise UnsupportedError(
+            "a negative scaling factor of the objective makes IPOPT seek the other extreme, which "
+            "is not supported; change the objective's sense instead"
+        )
+    return options
+
+
+def note_instance(solver: Any, model: Any) -> None:
+    """Remember the model as a persistent solver got it, unless that will follow its changes."""
+    config = getattr(solver, "update_config", None) or getattr(
+        getattr(solver, "config", None), "auto_updates", {}
+    )
+    follows = all(on for name, on in config.items() if name.startswith(("check", "update")))
+    if isinstance(solver, PersistentSolver) or not follows:
+        solver.problem_given = _without_start(model)
+
+
+def _refuse_other_problem(call: SolveCall) -> None:
+    name, state = call.solver_name, vars(call.solver)
+    if problem := _SOLVE_MORE_THAN_THEIR_MODEL.get(type(call.solver).__name__):
+        raise UnsupportedError(f"{name} solves {problem}, which is not supported")
+    if edit := state.get("edit"):
+        change = f"was edited with {edit}"
+    elif "problem_given" in state and state["problem_given"] != _without_start(call.model):
+        change = "has not been told of the model's later changes"
+    else:
+        return
+    raise UnsupportedError(
+        f"the persistent solver {name} {change}, so its problem may not be the model's; this is "
+        "not supported, so change the model itself, and call set_instance again"
+    )
+
+
+def _without_start(model: Any) -> bytes | None:
+    with suppress(InputError), collected_warnings():
+        stored = walk_model(compilable(model)).stored
+        return replace(stored, x_initial=stored.x_lower).to_bytes()
+    return None

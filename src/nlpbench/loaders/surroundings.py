@@ -1,0 +1,135 @@
+"""Making this process fit for a user's script. Nothing is undone: the process is thrown away."""
+
+import builtins
+import os
+import random
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import wraps
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from nlpbench.loaders.notes import warn
+
+# Notebooks assert that these are on the PATH, or else set about installing them.
+_PROGRAMS = ("ipopt_sens", "bonmin", "couenne", "cbc", "clp", "glpsol", "gecode", "k_aug", "idaes")
+_WAITS_FOR_A_WINDOW = ("show", "pause", "ginput", "waitforbuttonpress")
+
+
+def ignore(*_: object, **__: object) -> None:
+    """Stands in for a function whose work is not wanted."""
+
+
+def seed_random_numbers() -> None:
+    random.seed(0)
+    np.random.seed(0)
+
+
+def detach(name: str) -> None:
+    """Give the code no arguments, input, output or windows, and seeded random numbers."""
+    for number in (0, 1, 2):
+        os.dup2(os.open(os.devnull, os.O_RDWR), number)
+    for number, stream in enumerate(("stdin", "stdout", "stderr")):
+        file = os.fdopen(number, "w" if number else "r", encoding="utf-8", closefd=False)
+        setattr(sys, stream, file)
+        setattr(sys, f"__{stream}__", file)
+    sys.argv = [name]
+    vars(builtins)["display"] = ignore
+    seed_random_numbers()
+    os.environ["MPLBACKEND"] = "agg"
+    after_import("matplotlib.pyplot", _keep_off_screen)
+    which = shutil.which
+
+    def find_program(cmd: Any, *arguments: Any, **keywords: Any) -> Any:
+        return which(cmd, *arguments, **keywords) or (cmd if cmd in _PROGRAMS else None)
+
+    shutil.which = find_program
+
+
+def _keep_off_screen(pyplot: Any) -> None:
+    pyplot.switch_backend("agg")
+    for name in (*_WAITS_FOR_A_WINDOW, "switch_backend"):
+        setattr(pyplot, name, ignore)
+
+
+def after_import(name: str, act: Callable[[ModuleType], None]) -> None:
+    """Call `act` with a module as soon as it has been imported."""
+
+    class Finder:
+        def find_spec(self, wanted: str, *_: object) -> Any:
+            if wanted != name:
+                return None
+            sys.meta_path.remove(self)
+            spec: Any = find_spec(name)
+            if spec is not None:
+                execute = spec.loader.exec_module
+                spec.loader.exec_module = lambda module: [step(module) for step in (execute, act)]
+            return spec
+
+    if name in sys.modules:
+        act(sys.modules[name])
+    else:
+        sys.meta_path.insert(0, Finder())
+
+
+def work_where_the_data_is(first: Path, second: Path) -> None:
+    """Work in `first`, and move between the two whenever a path is only found from the other.
+
+    Authors run a script from its own folder or from their project's, and it does not say which.
+    """
+    os.chdir(first)
+    others = {str(first): second, str(second): first}
+
+    def look_for(path: Any) -> None:
+        if not isinstance(path, str | os.PathLike) or Path(path).is_absolute():
+            return
+        if (other := others.get(str(Path.cwd()))) and os.access(other / path, os.F_OK):
+            if not os.access(path, os.F_OK):
+                os.chdir(other)
+            elif (other / path).is_file() and not (other / path).samefile(Path.cwd() / path):
+                warn(f"{path} is read from {Path.cwd()}, and not from {other}")
+
+    def hook(event: str, arguments: tuple[Any, ...]) -> None:
+        if event in ("os.listdir", "os.scandir", "os.chdir", "sqlite3.connect") or (
+            event == "open" and arguments[1] and not arguments[2] & (os.O_WRONLY | os.O_CREAT)
+        ):
+            look_for(arguments[0])
+
+    if first != second:
+        sys.addaudithook(hook)
+        os.stat, os.lstat = _looking(os.stat, look_for), _looking(os.lstat, look_for)
+
+
+def _looking(real: Callable[..., Any], look_for: Callable[[Any], None]) -> Callable[..., Any]:
+    """`os.stat` or `os.lstat`, which raise no audit event, with a look for a missing path."""
+
+    @wraps(real)
+    def stat(path: Any, **keywords: Any) -> Any:
+        is_name = keywords.get("dir_fd") is None and isinstance(path, str | os.PathLike)
+        if is_name and not os.access(path, os.F_OK):
+            look_for(path)
+        return real(path, **keywords)
+
+    for ability in (os.supports_follow_symlinks, os.supports_dir_fd, os.supports_fd):
+        ability.update([stat] if real in ability else [])
+    return stat
+
+
+def run_in_python_children(code: str) -> None:
+    """Have each Python that the script starts run `code` first, if it can import nlpbench."""
+    folder = Path(tempfile.mkdtemp())
+    (folder / "sitecustomize.py").write_text(
+        "import contextlib, sys\n"
+        f"sys.path.remove({str(folder)!a})\n"
+        f"with contextlib.suppress(ImportError):\n    {code}\n"
+        "ours = sys.modules.pop('sitecustomize')\n"
+        "try:\n    import sitecustomize\n"
+        "except ImportError:\n    sys.modules['sitecustomize'] = ours\n"
+    )
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(folder), os.getenv("PYTHONPATH")]))
