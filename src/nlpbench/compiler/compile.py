@@ -17,7 +17,7 @@ from nlpbench.compiler.names import names_of
 from nlpbench.compiler.pyomo_nodes import is_written_constant
 from nlpbench.compiler.suffixes import exported_suffixes
 from nlpbench.compiler.walk import GraphBuilder
-from nlpbench.core.graph import ONE, Operand
+from nlpbench.core.graph import ONE, Indices, Operand
 from nlpbench.core.nlp import Nlp, PyomoForm, Vector
 from nlpbench.core.stored_problem import StoredProblem
 from nlpbench.core.tolerances import Tolerances
@@ -124,6 +124,7 @@ def _walk(model: pyo.ConcreteModel, keep_unused: bool) -> Walked:
         integers=np.flatnonzero(
             [not getattr(v, "is_continuous", lambda: True)() for v in variables]
         ),
+        writer_order=_writer_order(builder.variables.values(), variables),
         suffixes=exported_suffixes(model, [*variables, *constraints, objective]),
     )
     return Walked(stored, PyomoForm(model, tuple(variables), tuple(constraints)), [goal, *bodies])
@@ -189,11 +190,21 @@ def _limit_vectors(limits: Iterable[tuple[float, float]]) -> tuple[Vector, Vecto
 
 def _variables(model: pyo.ConcreteModel, builder: GraphBuilder, keep_unused: bool) -> list[Any]:
     declared = {identity(variable): variable for variable in model.component_data_objects(pyo.Var)}
-    if keep_unused:
-        for variable in declared.values():
-            builder.add(variable)
+    for variable in (*builder.multiplied_by_zero, *(declared.values() if keep_unused else ())):
+        builder.add(variable)
     used = builder.variables
     return [variable for key, variable in (declared | used).items() if key in used]
+
+
+def _writer_order(met: Iterable[Any], variables: list[Any]) -> Indices:
+    """Pyomo's .nl writer takes in a whole indexed variable when it meets the first member."""
+    ranks: dict[int, int] = {}
+    for variable in met:
+        if identity(variable) not in ranks:
+            component = getattr(variable, "parent_component", lambda: None)()
+            for member in (*(() if component is None else component.values()), variable):
+                ranks.setdefault(identity(member), len(ranks))
+    return np.argsort([ranks[identity(variable)] for variable in variables])
 
 
 def _initial_point(variables: list[Any], lower: Vector, upper: Vector) -> Vector:

@@ -22,6 +22,8 @@ class GraphBuilder:
     def __init__(self) -> None:
         self.variables: dict[int, Any] = {}
         """Each free variable met, by its id."""
+        self.multiplied_by_zero: list[Any] = []
+        """Free variables in terms such as `0 * x`, where Pyomo's writer does not meet them."""
         self.fixed: list[Any] = []
         """Each fixed variable met."""
         self._leaves: dict[int, Operand] = {}
@@ -90,7 +92,10 @@ class GraphBuilder:
         factor, variable = node.args
         if type(factor) in NUMBERS and factor and (key := identity(variable)) in self.variables:
             return self._leaves[key][0], float(factor)
-        return self._product(self._fold(factor), self._leaf(variable))
+        if (coefficient := self._fold(factor)) == (ONE, 0.0) and is_free_variable(variable):
+            self.multiplied_by_zero.append(variable)
+            return ONE, 0.0
+        return self._product(coefficient, self._leaf(variable))
 
     def _combine(self, node: Any, operands: list[Operand]) -> Operand:
         operation = operation_of(node)

@@ -42,6 +42,8 @@ class StoredProblem:
     """For each constraint, and last for the cost."""
     integers: Indices
     """The variables that the model declares as integers. Solvers get them as continuous."""
+    writer_order: Indices
+    """The variables in the order in which Pyomo's .nl writer meets them. Executables keep it."""
     suffixes: dict[str, Vector]
     """The model's exported `scaling_factor`, `dual`, `ipopt_zL_in` and `ipopt_zU_in`, if it has
     them. Each has a number for every variable, then every constraint, then the objective, in AMPL's
