@@ -85,7 +85,7 @@ def _by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
     import cloudpickle
 
     registered = cloudpickle.list_registry_pickle_by_value()
-    added = [module for module in modules if module.__name__ not in registered]
+    added = {module for module in modules if module.__name__ not in registered}
     for module in added:
         cloudpickle.register_pickle_by_value(module)
     try:
