@@ -13,6 +13,16 @@ from nlpbench.files.output import printable
 if TYPE_CHECKING:
     from nlpbench.runner.verify import Verification
 
+_PROOFS = {
+    "constant": "optimal, since the objective is constant",
+    "bound": "optimal, since the point meets a bound from interval arithmetic",
+    "convex": "optimal, by convexity",
+}
+_PROBLEMS = {
+    "infeasible": "infeasible, as the referee has proven",
+    "unbounded": "unbounded: feasible points get better without end",
+}
+
 
 def verify(
     model: Annotated[Path, typer.Argument(metavar="MODEL.nl", help="The problem.")],
@@ -48,14 +58,26 @@ def _text(result: "Verification") -> str:
     rows = {
         "claim": f"{claim} ({message})" if message else claim,
         "verdict": result.verdict + (", so the claim is false" if result.false_claim else ""),
+        "claim check": _claim_check(result),
         "cause": result.remark,
         "objective": _number(result.objective, ".12g"),
         "violation": _number(result.violation, ".3g"),
         "worst": result.worst if result.feasible else None,
         "stationarity": _number(result.stationarity, ".3g"),
         "local optimum": _optimum(result) if result.feasible else None,
+        "globally": _PROOFS.get(result.global_optimum),
+        "problem": _PROBLEMS.get(result.problem_status),
     }
-    return "\n".join(f"{label:<14}{printable(text)}" for label, text in rows.items() if text)
+    return "\n".join(f"{label:<13} {printable(text)}" for label, text in rows.items() if text)
+
+
+def _claim_check(result: "Verification") -> str:
+    if result.contradicted_claim:
+        known = "feasible" if result.status == "infeasible" else "bounded"
+        return f"{result.claim_check}, and contradicted: the problem is {known}"
+    if result.claim_check == "upheld" and result.proof != result.status:
+        return "upheld: the point is locally infeasible, but a feasible one may lie elsewhere"
+    return result.claim_check
 
 
 def _optimum(result: "Verification") -> str:

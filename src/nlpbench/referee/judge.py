@@ -14,10 +14,11 @@ from nlpbench.core.solver import SUCCESSES, Claim, Proof
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.referee.last_digits import LastDigits
 from nlpbench.referee.measures import Balance, measure_function
+from nlpbench.referee.no_optimum import ClaimCheck, NoOptimum
 
 Verdict = Literal["stationary", "feasible", "infeasible", "none"]
 
-# Multipliers tell what a limit is worth only if they leave about no residual but rounding error.
+# Multipliers tell a limit's effect only if they leave about no residual but rounding error.
 _ROUGHLY_STATIONARY = 1e-3
 _ROUNDINGS = 10
 
@@ -41,7 +42,7 @@ class Judgement:
     """How much of the objective is owed to the violation, to first order."""
     sensitivity: float = math.nan
     """How fast the objective would improve if every active limit gave way."""
-    claim_check: Literal["", "upheld", "unconfirmed"] = ""
+    claim_check: ClaimCheck = ""
     """What the referee makes of a claim of `infeasible` or `unbounded`."""
     proof: Proof = ""
     """What the referee has shown of the whole problem, in judging this claim."""
@@ -59,6 +60,7 @@ class Referee:
         self._tolerances = tolerances
         self._measure = BufferedFunction(measure_function(nlp, tolerances.feasibility))
         self._last_digits = LastDigits(nlp, tolerances, self._measure)
+        self._no_optimum = NoOptimum(nlp, tolerances)
         self._no_multipliers = np.zeros(nlp.g_lower.size)
 
     def judge(self, claim: Claim, *, bound_only: bool = False) -> Judgement:
@@ -66,6 +68,9 @@ class Referee:
         if bound_only and claim.x is None:
             return Judgement("none")
         judgement = self._judge_point(claim)
+        check, proof = self._no_optimum.check(claim.status, as_vector(claim.x), judgement.feasible)
+        if check or proof:
+            judgement = replace(judgement, claim_check=check, proof=proof)
         if claim.status not in SUCCESSES:
             return judgement
         if not judgement.feasible:
@@ -78,7 +83,7 @@ class Referee:
         return judgement
 
     def _judge_point(self, claim: Claim) -> Judgement:
-        x, offered = _vector(claim.x), _vector(claim.multipliers)
+        x, offered = as_vector(claim.x), as_vector(claim.multipliers)
         if x is None:
             return Judgement("none", remark="no point")
         if x.size != self._nlp.x_initial.size:
@@ -174,7 +179,7 @@ class Referee:
         return Judgement("none", remark=f"constraint {name} is undefined at the point", worst=name)
 
 
-def _vector(values: ArrayLike | None) -> Vector | None:
+def as_vector(values: ArrayLike | None) -> Vector | None:
     """The values as a flat array of real numbers, if that is what they are."""
     if values is None:
         return None

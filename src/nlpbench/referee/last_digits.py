@@ -11,16 +11,9 @@ import numpy as np
 from nlpbench.core.buffered import BufferedFunction
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.tolerances import Tolerances
+from nlpbench.referee.matrices import ROUNDING, Matrix, OverBudget, largest, scattered
 from nlpbench.referee.null_space import null_space
-from nlpbench.referee.point import (
-    ROUNDING,
-    Evaluator,
-    Matrix,
-    OverBudget,
-    Point,
-    largest,
-    scattered,
-)
+from nlpbench.referee.trial_point import Evaluator, TrialPoint
 
 # How far a variable may move, relative to its size, as a share of the stationarity tolerance.
 _REACH = 1e-3
@@ -48,7 +41,7 @@ class LastDigits:
             return None
         damping = self._tolerances.stationarity / math.sqrt(x.size)
         try:
-            hessian = Point(self._evaluator, x).hessian(multipliers)
+            hessian = TrialPoint(self._evaluator, x).hessian(multipliers)
             shares = _least_squares(weights[:, None] * hessian * reach, -weights * net, damping)
         except (OverBudget, MemoryError, np.linalg.LinAlgError):
             return None
@@ -61,7 +54,7 @@ class LastDigits:
 
     @cached_property
     def _evaluator(self) -> Evaluator:
-        return Evaluator(self._nlp, self._tolerances, math.inf)
+        return Evaluator(self._nlp, self._tolerances)
 
 
 def _least_squares(matrix: Matrix, target: Vector, damping: float) -> Vector:

@@ -1,4 +1,4 @@
-"""Whether a point is a local optimum; docs/reference/local-optima.md explains the test."""
+"""Whether a point is a local or a global optimum; docs/reference/local-optima.md explains it."""
 
 import math
 from contextlib import suppress
@@ -9,12 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlpbench.core.nlp import Nlp, Vector
-from nlpbench.core.solver import Claim
+from nlpbench.core.solver import Claim, GlobalOptimum
 from nlpbench.core.tolerances import Tolerances
-from nlpbench.referee.confirm import is_strict_minimum
-from nlpbench.referee.judge import Referee, Verdict
-from nlpbench.referee.point import Evaluator, OverBudget, Point
-from nlpbench.referee.refute import better_point
+from nlpbench.referee.judge import Referee, Verdict, as_vector
+from nlpbench.referee.matrices import INCONCLUSIVE
+from nlpbench.referee.proofs.optimum import prove_optimum
+from nlpbench.referee.second_order.active_set import usable_hint
+from nlpbench.referee.second_order.confirm import is_strict_minimum
+from nlpbench.referee.second_order.refute import better_point, shows_a_way_down
+from nlpbench.referee.trial_point import Evaluator, TrialPoint
+
+_FACTORIZATIONS_DOWNHILL = 400
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,7 @@ class LocalOptimum:
     verdict: Literal["confirmed", "refuted", "undecided"]
     better_objective: float | None = None
     """At the feasible point that refutes this one, in the model's own sense."""
+    global_optimum: GlobalOptimum = ""
 
 
 def examine_optimum(
@@ -29,34 +35,43 @@ def examine_optimum(
     x: ArrayLike | None,
     tolerances: Tolerances,
     multipliers: ArrayLike | None = None,
-    seconds: float = math.inf,
+    _seconds: float = math.inf,
     *,
     verdict: Verdict | None = None,
 ) -> LocalOptimum:
-    """Prove that `x` is a strict local optimum, or descend from it to a better feasible point.
+    """Prove that `x` is a global or a strict local optimum, or descend from it to a better point.
 
-    `multipliers` are only a hint, of either sign. `verdict` saves judging `x` again. The answer is
-    `undecided` after `seconds`, though a factorization or the Hessian's build is not interrupted.
+    `multipliers` are only a hint, of either sign. `verdict` saves judging `x` again.
     """
     if verdict is None:
         claim = Claim("converged", x, multipliers=multipliers)
         verdict = Referee(nlp, tolerances).judge(claim).verdict
     if verdict not in ("stationary", "feasible"):
         return LocalOptimum("undecided")
-    with np.errstate(all="ignore"), suppress(OverBudget, MemoryError, np.linalg.LinAlgError):
-        point = Point(Evaluator(nlp, tolerances, seconds), np.array(x, dtype=float).ravel())
-        with suppress(OverBudget):
-            if verdict == "stationary" and is_strict_minimum(point, _hint(multipliers, nlp)):
+    point = TrialPoint(Evaluator(nlp, tolerances), np.array(x, dtype=float).ravel())
+    offered = as_vector(multipliers)
+    if offered is None or offered.size != nlp.g_lower.size or not np.isfinite(offered).all():
+        offered = np.zeros(nlp.g_lower.size)
+    with np.errstate(all="ignore"):
+        with suppress(*INCONCLUSIVE):
+            if proof := prove_optimum(point, offered):
+                return LocalOptimum("confirmed", global_optimum=proof)
+        return _second_order_test(point, offered, verdict == "stationary")
+
+
+def _second_order_test(point: TrialPoint, offered: Vector, is_stationary: bool) -> LocalOptimum:
+    evaluator = point.evaluator
+    with suppress(*INCONCLUSIVE):
+        hint = usable_hint(point, offered)
+        # Each step may make one sparse factorization of any size, and one more for the multipliers.
+        factorizations = 1 + (hint is None)
+        with suppress(*INCONCLUSIVE):
+            evaluator.allow(factorizations)
+            if is_stationary and is_strict_minimum(point, hint):
                 return LocalOptimum("confirmed")
-        point.evaluator.renew_effort()
+        if not evaluator.is_dense:
+            evaluator.allow(factorizations)
+            evaluator.allow(_FACTORIZATIONS_DOWNHILL * shows_a_way_down(point, hint))
         if better := better_point(point):
-            return LocalOptimum("refuted", nlp.sign * better.cost + 0.0)
+            return LocalOptimum("refuted", evaluator.nlp.sign * better.cost + 0.0)
     return LocalOptimum("undecided")
-
-
-def _hint(multipliers: ArrayLike | None, nlp: Nlp) -> Vector | None:
-    with suppress(Exception):  # a solver may hand back anything
-        hint = np.asarray(multipliers).astype(float, casting="same_kind").ravel()
-        if hint.size == nlp.g_lower.size and np.isfinite(hint).all():
-            return hint
-    return None

@@ -6,11 +6,12 @@ They make up one CasADi function, since the same steps in NumPy cost a tenth of 
 import math
 import sys
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import casadi
 import numpy as np
-from casadi import DM, MX, fabs, fmax, fmin, if_else, mmax
+from casadi import DM, MX, mmax, mtimes
 
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.starts import sampling_box
@@ -18,6 +19,18 @@ from nlpbench.core.starts import sampling_box
 _PROBES = 4
 # How far out of scale a variable may be before it gets a unit of its own.
 _LEEWAY = 1e3
+
+# CasADi's own functions and operators of these names take ten times as long to choose an overload.
+fabs = partial(MX.unary, casadi.OP_FABS)
+fmax, fmin = partial(MX.binary, casadi.OP_FMAX), partial(MX.binary, casadi.OP_FMIN)
+less, differs = partial(MX.binary, casadi.OP_LT), partial(MX.binary, casadi.OP_NE)
+
+
+def if_else(condition: MX, then: MX | float, otherwise: MX | float | None = None) -> MX:
+    chosen = MX.binary(casadi.OP_IF_ELSE_ZERO, condition, then)
+    if otherwise is None:
+        return chosen
+    return MX.binary(casadi.OP_ADD, chosen, if_else(MX.unary(casadi.OP_NOT, condition), otherwise))
 
 
 class Balance(NamedTuple):
@@ -37,7 +50,7 @@ class _Units(NamedTuple):
     """A typical move of each variable."""
     floor: MX
     """The least scale of each variable's slope."""
-    most_worth: MX
+    most_change: MX
     """A step is shortened until it changes the cost by no more than this."""
 
 
@@ -57,16 +70,14 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     # Constraints and bounds are judged alike, as limits on the vector (g, x).
     values = casadi.vertcat(g, x)
     lower, upper = np.append(nlp.g_lower, nlp.x_lower), np.append(nlp.g_upper, nlp.x_upper)
-    above_lower, below_upper = values - lower, upper - values
+    above_lower, below_upper = values - DM(lower), DM(upper) - values
     excess = -fmin(above_lower, below_upper)
-    # Without its constant term, a constraint has the same limits however it is written.
-    constant = np.append(nlp.g_constant, np.zeros(nlp.x_lower.size))
     allowed_below, allowed_above = (
-        _allowance(limits - constant, feasibility) for limits in (lower, upper)
+        MX(DM(_allowance(nlp, end, feasibility))) for end in (lower, upper)
     )
-    broken = casadi.logic_or(above_lower < -allowed_below, below_upper < -allowed_above)
+    broken = casadi.logic_or(less(above_lower, -allowed_below), less(below_upper, -allowed_above))
     any_broken = mmax(broken)
-    offending = if_else(any_broken, broken * excess, excess)
+    offending = if_else(any_broken, if_else(broken, excess), excess)
     worst = casadi.find(offending == mmax(offending))
 
     slacks = fmax(above_lower, 0), fmax(below_upper, 0)
@@ -77,12 +88,12 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
 
     # The bounds' multipliers are whatever the constraints leave of the gradient.
     prices = casadi.vertcat(usable, -net)
-    points_up = prices > 0
+    points_up = less(0, prices)
     slack = if_else(points_up, below_upper, above_lower)
     is_active = slack <= if_else(points_up, allowed_above, allowed_below)
-    active_prices = if_else(is_active, fabs(prices), 0)
+    active_prices = if_else(is_active, fabs(prices))
     # Slack counts against the gain, so that multipliers which cancel each other add nothing.
-    gain = -casadi.dot(active_prices, if_else(is_active, slack, 0))
+    gain = -casadi.dot(active_prices, if_else(is_active, slack))
 
     defined = _all_finite(casadi.vertcat(cost, values))
     outputs = {
@@ -101,13 +112,31 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     }
     names = ["x", "multipliers", "drift"]
     dense = [
-        value if name == "jacobian" else casadi.densify(value) for name, value in outputs.items()
+        value if name == "jacobian" or value.is_dense() else casadi.densify(value)
+        for name, value in outputs.items()
     ]
     return casadi.Function("referee", [x, multipliers, drift], dense, names, [*outputs])
 
 
-def _allowance(limits: Vector, feasibility: float) -> DM:
-    return DM(feasibility * np.maximum(1.0, np.where(np.isfinite(limits), np.abs(limits), 1.0)))
+def tolerated_limits(nlp: Nlp, feasibility: float) -> tuple[Vector, Vector]:
+    """The least and the most values of (g, x) that count as feasible, rounded outwards."""
+    lower, upper = np.append(nlp.g_lower, nlp.x_lower), np.append(nlp.g_upper, nlp.x_upper)
+    feasibility *= 1 + 4 * sys.float_info.epsilon
+    least, most = (
+        lower - _allowance(nlp, lower, feasibility),
+        upper + _allowance(nlp, upper, feasibility),
+    )
+    return least - _last_digit(least), most + _last_digit(most)
+
+
+def _last_digit(numbers: Vector) -> Vector:
+    return sys.float_info.epsilon * np.where(np.isfinite(numbers), np.abs(numbers), 0.0)
+
+
+def _allowance(nlp: Nlp, limits: Vector, feasibility: float) -> Vector:
+    # Without its constant term, a constraint has the same limits however it is written.
+    limits = limits - np.append(nlp.g_constant, np.zeros(nlp.x_lower.size))
+    return feasibility * np.maximum(1.0, np.where(np.isfinite(limits), np.abs(limits), 1.0))
 
 
 def _usable_multipliers(nlp: Nlp, offered: MX) -> MX:
@@ -138,24 +167,25 @@ def _residual(
 
     # Products with sparse matrices take time and memory in proportion to the Jacobian's entries.
     pattern = jacobian.sparsity()
+    has_multiplier = differs(multipliers, 0)
     # A constraint without a multiplier takes no part, even if its slope is infinite.
-    taking_part = casadi.project(casadi.diag(multipliers != 0) @ MX.ones(pattern), pattern)
-    slopes = if_else(_entries(taking_part), _entries(jacobian), 0)
+    taking_part = casadi.project(mtimes(casadi.diag(has_multiplier), MX.ones(pattern)), pattern)
+    slopes = if_else(_entries(taking_part), _entries(jacobian))
     slopes = casadi.sparsity_cast(slopes, pattern)
-    net = gradient + (multipliers.T @ slopes).T + drift
-    gross = (fabs(multipliers).T @ fabs(slopes)).T
+    net = gradient + mtimes(multipliers.T, slopes).T + drift
+    gross = mtimes(fabs(multipliers).T, fabs(slopes)).T
 
     # Huge multipliers that cancel each other must prove nothing. So the scale has a ceiling, and
     # their rounding error counts as part of the residual.
     steepest = mmax(fabs(gradient))
     scale = fmax(fmin(fmax(gross, fabs(gradient)), steepest), units.floor)
-    worth = fmin(scale * units.step, units.most_worth)
-    room = fmin(if_else(net > 0, room_below, room_above) * scale / worth, 1)
+    change = fmin(scale * units.step, units.most_change)
+    room = fmin(if_else(less(0, net), room_below, room_above) * scale / change, 1)
     rounding = sys.float_info.epsilon * gross / scale
     imbalance = fabs(net) * room / scale + rounding
-    slack = if_else(multipliers > 0, slack_above, slack_below)
-    unpaid = if_else(multipliers != 0, fabs(multipliers) * slack, 0)
-    complementarity = casadi.diag(unpaid) @ taking_part @ casadi.diag(1 / worth)
+    slack = if_else(less(0, multipliers), slack_above, slack_below)
+    slackness = if_else(has_multiplier, fabs(multipliers) * slack)
+    complementarity = mtimes([casadi.diag(slackness), taking_part, casadi.diag(1 / change)])
     parts = casadi.vertcat(imbalance, _entries(complementarity))
     is_flat = casadi.logic_and(steepest == 0, _all_finite(gradient))
     residual = if_else(is_flat, 0, if_else(_all_finite(parts), mmax(parts), math.inf))
@@ -168,7 +198,7 @@ def _entries(matrix: MX) -> MX:
 
 def _all_finite(vector: MX) -> MX:
     """CasADi's `fmax` and `mmax` skip a NaN, so it has to be looked for."""
-    return casadi.mmin(casadi.densify(fabs(vector) < math.inf))
+    return casadi.mmin(less(fabs(vector), math.inf))
 
 
 def _typical_cost(nlp: Nlp) -> float:

@@ -7,8 +7,7 @@ from pathlib import Path
 from nlpbench.ampl.reader import read_nl
 from nlpbench.ampl.sol import Counts, read_sol
 from nlpbench.compiler.compile import compile_model
-from nlpbench.core.settings import RunSettings
-from nlpbench.core.solver import Claim, Status
+from nlpbench.core.solver import Claim, GlobalOptimum, Status
 from nlpbench.core.tolerances import tolerances_from
 from nlpbench.referee.judge import Judgement, Referee
 from nlpbench.referee.local_optimum import examine_optimum
@@ -22,9 +21,15 @@ class Verification(Judgement):
     solve_code: int | None
     message: str
     local_optimum: str = "undecided"
-    """`confirmed`, `refuted` or `undecided`, by the second-order test."""
+    """`confirmed`, `refuted` or `undecided`, by a global proof or the second-order test."""
     better_objective: float | None = None
     """At the feasible point that refutes this one."""
+    global_optimum: GlobalOptimum = ""
+    """How the point is proven globally optimal: `constant`, `bound` or `convex`. Else empty."""
+    problem_status: str = "unknown"
+    """`feasible`, `unbounded`, `infeasible` or `unknown`, as far as the referee can show."""
+    contradicted_claim: bool = False
+    """Whether the claim is `infeasible` on a feasible problem, or `unbounded` on a bounded one."""
 
 
 def verify(
@@ -45,10 +50,15 @@ def verify(
         multipliers = [duals[id(constraint)] for constraint in nlp.pyomo_constraints]
     claim = Claim(answer.status, answer.primals, multipliers=multipliers)
     judgement = Referee(nlp, limits).judge(claim)
-    seconds = RunSettings().seconds_to_build / 2
-    found = examine_optimum(
-        nlp, answer.primals, limits, multipliers, seconds, verdict=judgement.verdict
-    )
+    found = examine_optimum(nlp, answer.primals, limits, multipliers, verdict=judgement.verdict)
+    is_bounded = judgement.proof == "bounded" or bool(found.global_optimum)
+    problem_status = "feasible" if judgement.feasible else "unknown"
+    if judgement.proof in ("infeasible", "unbounded"):
+        problem_status = judgement.proof
+    is_contradicted = {
+        "infeasible": problem_status in ("feasible", "unbounded"),
+        "unbounded": is_bounded,
+    }
     return Verification(
         **vars(judgement),
         status=answer.status,
@@ -56,4 +66,7 @@ def verify(
         message=answer.message,
         local_optimum=found.verdict,
         better_objective=found.better_objective,
+        global_optimum=found.global_optimum,
+        problem_status=problem_status,
+        contradicted_claim=is_contradicted.get(answer.status, False),
     )

@@ -118,3 +118,29 @@ def test_the_second_order_test_is_given(x, optimum, better, nl_text, tmp_path):
 
     assert (result.local_optimum, result.better_objective) == (optimum, pytest.approx(better))
     assert (shown.exit_code, f"local optimum {optimum}" in shown.stdout) == (0, True)
+
+
+SOLVED, INFEASIBLE, UNBOUNDED = 0, 200, 300
+FIELDS = ("claim_check", "problem_status", "contradicted_claim", "global_optimum")
+
+
+@pytest.mark.parametrize(
+    ("sign", "bound", "code", "x", "fields", "line"),
+    [
+        (1, "3", SOLVED, 1, ("", "feasible", False, "bound"), "globally      optimal, since"),
+        (1, "1 0", INFEASIBLE, 0, ("upheld", "infeasible", False, ""), "problem       infeasible"),
+        (1, "3", INFEASIBLE, 2, ("unconfirmed", "feasible", True, ""), "the problem is feasible"),
+        (1, "3", INFEASIBLE, 0, ("unconfirmed", "unknown", False, ""), "claim check   unconfirmed"),
+        (1, "3", UNBOUNDED, 2, ("unconfirmed", "feasible", True, ""), "the problem is bounded"),
+        (-1, "3", UNBOUNDED, 1e20, ("upheld", "unbounded", False, ""), "problem       unbounded"),
+    ],
+)
+def test_an_outside_claim_is_checked(sign, bound, code, x, fields, line, nl_text, tmp_path):
+    """Minimize `sign * x` subject to x >= 1. The bound "1 0" is x <= 0, and "3" is none."""
+    body = f"C0, n0, O0 0, n0, r, 2 1, b, {bound}, J0 1, 0 1, G0 1, 0 {sign}"
+    model, answer = tmp_path / "a.nl", tmp_path / "a.sol"
+    model.write_bytes(nl_text(body, variables=1, constraints=1, nonzeros=(1, 1)))
+    answer.write_text(f"done\n\nOptions\n3\n1\n1\n0\n1\n0\n1\n1\n{x}\nobjno 0 {code}\n")
+
+    assert line in run(model, answer).stdout
+    assert tuple(map(json.loads(run(model, answer, "--json").stdout).get, FIELDS)) == fields

@@ -3,44 +3,30 @@ import os
 import runpy
 from itertools import pairwise
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from pyomo.core.expr import MaxExpression, MinExpression
 
 from nlpbench import Settings
 from nlpbench.compiler.compile import compile_model
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.loaders.plugins import installed_model
-from nlpbench.referee import point as point_module
+from nlpbench.referee import local_optimum, sparse_kkt
+from nlpbench.referee import trial_point as point_module
 from nlpbench.referee.local_optimum import LocalOptimum, examine_optimum
 from nlpbench.solvers.ipopt import IPOPT
 
+from .written import problem
+
 FIELD = Path(__file__).parents[2] / "data" / "field"
-WORDS = {name: getattr(pyo, name) for name in ("exp", "log", "sqrt", "sin", "cos", "floor")} | {
-    "If": pyo.Expr_if,
-    "max": lambda *terms: MaxExpression(terms),
-    "min": lambda *terms: MinExpression(terms),
-}
 
 
-def problem(text, size):
-    """`objective; constraint; ...` in x, y and z. `x in (0, None)` gives bounds."""
-    m = pyo.ConcreteModel()
-    m.v = pyo.Var(range(size), initialize=0.5)
-    m.c = pyo.ConstraintList()
-    names = WORDS | dict(zip("xyz", m.v.values(), strict=False))
-    objective, *limits = (part.strip() for part in text.split(";"))
-    if objective:
-        sense = pyo.maximize if objective.startswith("maximize") else pyo.minimize
-        m.f = pyo.Objective(expr=eval(objective.removeprefix("maximize"), names), sense=sense)
-    for limit in limits:
-        if " in " in limit:
-            names[limit[0]].bounds = eval(limit[5:])
-        else:
-            m.c.add(eval(limit, names))
-    return compile_model(m, keep_unused=True)
+@pytest.fixture(autouse=True)
+def without_global_proofs(monkeypatch):
+    """They would settle many of these cases before the second-order test."""
+    monkeypatch.setattr(local_optimum, "prove_optimum", lambda *_: "")
 
 
 def examine(text, x, **options):
@@ -84,6 +70,9 @@ CONFIRMED = {
     "mixed scales": ("(1e6*x - 1)**2 + (1e-6*y - 1)**2 + (x*y - 1)**2", [1e-6, 1e6]),
     "fixed by its bounds": ("x**2 - y**2; y in (0, 0)", [0, 0]),
     "away from the kink": ("abs(x) + (x - 2)**2", [1.5]),
+    "kink in an inactive constraint": ("x**2 + y**2; abs(x) + abs(y) <= 1", [0, 0]),
+    "Maratos": ("-x + 1e-6*(x**2 + y**2 - 1); x**2 + y**2 == 1", [1 + 2e-16, -3e-27]),
+    "unused slack": ("-x; x**2 + y**2 == 1; z**2 + x == 1 + z", [1, 1e-19, -1e-22]),
     "only feasible point": ("; x + y == 2; x*x - y == 0", [1, 1]),
 }
 REFUTED = {
@@ -148,6 +137,10 @@ UNDECIDED = {
     "within tolerance of a cusp": ("-x; y <= (1 - x)**5; y >= 0", [1.01, 0]),
     "single point": ("x; x**2 + y**2 <= 0", [0, 0]),
     "touching discs": ("-x**2; x**2 + (y - 1)**2 <= 1; x**2 + (y + 1)**2 <= 1", [0, 0]),
+    "huge touching discs": (
+        "y/1e7; (x/1e7 - 1)**2 + (y/1e7)**2 - 1 <= 0; (x/1e7 + 1)**2 + (y/1e7)**2 - 1 <= 0",
+        [0, 0],
+    ),
     "feasible by rounding": ("-x**2; 1 + x**4 <= 1", [0]),
     "isolated point": ("-x; x**2 * (x - 0.01) >= 0", [0]),
     "complementarity": (f"x**4 + y**4 - x*y; x*y == 0; {BOTH_POSITIVE}", [0, 0]),
@@ -171,6 +164,9 @@ NOT_CONFIRMED = {
     "kink of min": ("min(x**2, x)", [0]),
     "no minimum is attained": ("exp(-x)", [25]),
     "peak at a kink": ("x**2 - abs(x)", [0]),
+    "far peak": ("(x - 1e6)**2 - abs(x - 1e6)", [1e6]),
+    "far and faint peak": ("(x - 1e12)**2 - 1e-9*max(x - 1e12, 1e12 - x)", [1e12]),
+    "far jump": ("(x - 1e6)**2 + 1e-9*floor(x)", [1e6]),
     "Peano's surface": ("(y - x**2)*(y - 2*x**2)", [0, 0]),
     "infeasible": ("x**2; x >= 1", [0]),
     "undefined": ("log(x)", [-1]),
@@ -223,10 +219,6 @@ def test_multipliers_are_not_trusted(multipliers):
     assert (near.verdict, far.verdict) == ("confirmed", "refuted")
 
 
-def test_without_time_there_is_no_verdict():
-    assert examine("-x**2", [0], seconds=0) == LocalOptimum("undecided")
-
-
 @pytest.mark.parametrize("name", ["hs013", "hs030", "hs046", "hs106", "hs114"])
 def test_hard_published_optima_are_not_refuted(name):
     model = installed_model(name)
@@ -264,12 +256,22 @@ def test_ten_thousand_variables(build, wrong, verdict):
     assert solved(build(wrong))[2].verdict == verdict
 
 
-def test_effort_is_limited_only_until_a_way_down_shows(monkeypatch):
+@pytest.mark.parametrize(
+    ("text", "x", "verdict", "most"),
+    [
+        ("x; x**2 + y**2 == 1", [-1, 0], "confirmed", 2),
+        ("x + z**4; x**2 + y**2 == 1", [-1, 0, 0], "undecided", 3),
+        ("x; x**2 + y**2 == 1", [1, 0], "refuted", 400),
+    ],
+)
+def test_a_large_problem_gets_few_factorizations_unless_a_way_down_shows(
+    text, x, verdict, most, monkeypatch
+):
     monkeypatch.setattr(point_module, "_MOST_DENSE_VARIABLES", 0)
     monkeypatch.setattr(point_module, "_USUAL_EFFORT", 0)
-    assert examine("x**2", [0]).verdict == "undecided"
-    monkeypatch.setattr(point_module, "_USUAL_EFFORT", 45)  # less than the whole walk takes
-    assert examine("x; x**2 + y**2 == 1", [1, 0]).verdict == "refuted"
+    with mock.patch.object(sparse_kkt, "splu", wraps=sparse_kkt.splu) as factorize:
+        assert examine(text, x, multipliers=[0.5]).verdict == verdict
+    assert 0 < factorize.call_count <= most
 
 
 def constructed(rng, is_minimum):

@@ -1,9 +1,8 @@
-"""A point with its values and derivatives: NumPy arrays if the problem is small, else sparse."""
+"""A point with its values and derivatives. Constraints and bounds are both limits on (g, x)."""
 
 import math
-import time
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import casadi
 import numpy as np
@@ -11,68 +10,61 @@ from numpy.typing import NDArray
 
 from nlpbench.core.buffered import BufferedFunction
 from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.core.starts import sampling_box
 from nlpbench.core.tolerances import Tolerances
+from nlpbench.referee.matrices import Matrix, OverBudget, largest
 
-Matrix: TypeAlias = Any
-"""A NumPy array or a SciPy `csr_array`."""
 Sides: TypeAlias = NDArray[np.int8]
 """For each constraint and then each variable: 1 at its upper limit, -1 at its lower, else 0."""
 
-ROUNDING = 8 * float(np.finfo(float).eps)
 _MOST_DENSE_VARIABLES = 200
 _MOST_DENSE_ENTRIES = 200_000
 _MOST_NONZEROS = 3_000_000
-_USUAL_EFFORT = 350_000
-
-
-class OverBudget(Exception):
-    """The time or the effort is used up, or the matrices are too large."""
+# Sparse matrices may be factorized until they add up to so many nonzeros.
+_USUAL_EFFORT = 600_000
+_INFINITE_SLOPE = 1e8
+_LEAST_MAGNITUDE = 1e-2
+_COST_SAMPLES = 4
 
 
 class Evaluator:
-    """A problem's functions and limits. Constraints and bounds are both limits on (g, x)."""
+    """A problem's functions and limits, and the budget for sparse factorizations."""
 
-    def __init__(self, nlp: Nlp, tolerances: Tolerances, seconds: float) -> None:
-        self._deadline = time.monotonic() + seconds
-        self._effort_left: float = _USUAL_EFFORT
+    def __init__(self, nlp: Nlp, tolerances: Tolerances) -> None:
         self.nlp, self.tolerances = nlp, tolerances
         self.rows, size = nlp.g_lower.size, nlp.x_lower.size
         self.lower = np.append(nlp.g_lower, nlp.x_lower)
         self.upper = np.append(nlp.g_upper, nlp.x_upper)
         self.is_equality = self.lower == self.upper
         self.is_dense = size <= _MOST_DENSE_VARIABLES and size * self.rows <= _MOST_DENSE_ENTRIES
-        self.check_time()
         self.values = BufferedFunction(nlp.functions.values)
         self.gradient = BufferedFunction(nlp.functions.gradient)
-        self.jacobian = _MatrixFunction(nlp.functions.jacobian, self.is_dense, mirror=False)
+        self._effort_left, self._allowed = _USUAL_EFFORT, 0.0
+
+    @cached_property
+    def jacobian(self) -> "_MatrixFunction":
+        return _MatrixFunction(self.nlp.functions.jacobian, self.is_dense, mirror=False)
 
     @cached_property
     def hessian(self) -> "_MatrixFunction":
         return _MatrixFunction(self.nlp.functions.hessian, self.is_dense, mirror=True)
 
-    def check_time(self) -> None:
-        if time.monotonic() >= self._deadline:
+    def allow(self, factorizations: float) -> None:
+        """Allow so many more sparse factorizations, whatever their size."""
+        self._allowed = factorizations
+
+    def spend(self, nonzeros: int) -> None:
+        """Count a factorization before it is made. This is the same on any machine."""
+        self._allowed -= 1
+        self._effort_left -= nonzeros
+        if self._allowed < 0 and self._effort_left < 0:
             raise OverBudget
 
-    def spend(self, effort: int) -> None:
-        """Effort is the rows of the sparse matrices factorized, and so the same on any machine.
 
-        Without this limit, a large flat optimum takes ten times its solve to stay undecided.
-        """
-        self.check_time()
-        self._effort_left -= effort
-        if self._effort_left < 0:
-            raise OverBudget
-
-    def renew_effort(self, *, unlimited: bool = False) -> None:
-        self._effort_left = math.inf if unlimited else _USUAL_EFFORT
-
-
-class Point:
+class TrialPoint:
     """A derivative that is not finite is replaced by a finite one, and `is_smooth` turns false."""
 
     def __init__(self, evaluator: Evaluator, x: Vector) -> None:
-        evaluator.check_time()
         self.evaluator, self.x = evaluator, x
         evaluated = evaluator.values(x=x)
         self.cost = float(evaluated["f"][0])
@@ -81,43 +73,52 @@ class Point:
 
     @property
     def is_defined(self) -> bool:
-        return bool(np.isfinite(self.cost + self.values.sum()))
+        return math.isfinite(self.cost + self.values.sum())
 
-    def at(self, x: Vector) -> "Point":
+    def at(self, x: Vector) -> "TrialPoint":
         """Another point of the same problem, put within the bounds."""
         nlp = self.evaluator.nlp
-        return Point(self.evaluator, np.minimum(np.maximum(x, nlp.x_lower), nlp.x_upper))
+        return TrialPoint(self.evaluator, np.minimum(np.maximum(x, nlp.x_lower), nlp.x_upper))
 
     @cached_property
     def gradient(self) -> Vector:
-        return self._finite(self.evaluator.gradient(x=self.x)["gradient"], infinity=1e8)
+        return self._finite(self.evaluator.gradient(x=self.x)["gradient"], _INFINITE_SLOPE)
 
     @cached_property
     def jacobian(self) -> Matrix:
         function = self.evaluator.jacobian
-        return function.matrix(self._finite(function.nonzeros(x=self.x), infinity=1e8))
+        return function.matrix(self._finite(function.nonzeros(x=self.x), _INFINITE_SLOPE))
+
+    def lagrangian_gradient(self, multipliers: Vector) -> Vector:
+        """Multipliers of bounds, at the end, are ignored here and in `hessian`."""
+        return np.asarray(self.gradient + multipliers[: self.evaluator.rows] @ self.jacobian)
+
+    def gross_gradient(self, multipliers: Vector) -> Vector:
+        """The size of the Lagrangian's gradient before its terms cancel."""
+        weights = np.abs(multipliers[: self.evaluator.rows])
+        return np.asarray(np.abs(self.gradient) + weights @ abs(self.jacobian))
 
     def hessian(self, multipliers: Vector, cost_weight: float = 1.0) -> Matrix:
-        """Of the Lagrangian. Multipliers of bounds, at the end, are ignored."""
+        """Of the Lagrangian."""
         function, weights = self.evaluator.hessian, multipliers[: self.evaluator.rows]
         nonzeros = function.nonzeros(x=self.x, lam_f=cost_weight, lam_g=weights)
         return function.matrix(self._finite(nonzeros, infinity=0.0))
 
     @cached_property
     def unit(self) -> Vector:
-        """A long step in each variable."""
+        """A long step in each variable. Distances are measured in these units."""
         nlp = self.evaluator.nlp
         unit, width = np.maximum(1.0, np.abs(self.x)), nlp.x_upper - nlp.x_lower
         return np.where(width > 0, np.minimum(unit, width), unit)
 
     @cached_property
-    def size(self) -> Vector:
+    def magnitude(self) -> Vector:
         """What each variable's rounding error is relative to, since a zero may be a difference."""
-        return np.maximum(np.abs(self.x), 1e-2 * self.unit)
+        return np.maximum(np.abs(self.x), _LEAST_MAGNITUDE * self.unit)
 
     @cached_property
     def reach(self) -> Vector:
-        """How far a unit step can move each of `values`."""
+        """How far a step of one unit can move each of `values`."""
         return np.concatenate([abs(self.jacobian) @ self.unit, self.unit])
 
     @cached_property
@@ -126,17 +127,21 @@ class Point:
         lower, upper = self.evaluator.lower, self.evaluator.upper
         return np.asarray(self.values - np.minimum(np.maximum(self.values, lower), upper))
 
-    def distance(self, other: "Point") -> float:
-        """In units."""
+    @cached_property
+    def cost_range(self) -> float:
+        """How much the cost differs from here, over the box that starts are drawn from."""
+        lower, upper = sampling_box(self.evaluator.nlp)
+        fractions = np.random.default_rng(0).random((_COST_SAMPLES, lower.size))
+        changes = [abs(self.at(x).cost - self.cost) for x in lower + fractions * (upper - lower)]
+        return max(filter(math.isfinite, changes), default=math.inf)
+
+    def distance(self, other: "TrialPoint") -> float:
         return largest((other.x - self.x) / self.unit)
 
-    def limits_within(self, radius: float) -> Sides:
-        """The equalities, and the limits that are violated or at most `radius` units away."""
-        return self.limits_with_slack(radius * self.reach)
-
-    def limits_with_slack(self, most: Vector) -> Sides:
+    def limits_within(self, slack: Vector) -> Sides:
+        """The equalities, and the limits that are violated or have at most this slack."""
         below, above = self.values - self.evaluator.lower, self.evaluator.upper - self.values
-        is_near = np.minimum(below, above) <= most
+        is_near = np.minimum(below, above) <= slack
         return (np.where(above <= below, 1, -1) * is_near).astype(np.int8)
 
     def _finite(self, numbers: Vector, infinity: float) -> Vector:
@@ -146,16 +151,6 @@ class Point:
         return np.nan_to_num(numbers, posinf=infinity, neginf=-infinity)
 
 
-def largest(vector: Vector) -> float:
-    return float(np.abs(vector).max(initial=0.0))
-
-
-def scattered(size: int) -> Vector:
-    """Fixed numbers of size 0.5 to 1.5 and either sign, in no pattern that a model would share."""
-    fractions = np.sin(np.arange(1, size + 1) * 12.9898) * 43758.5453 % 2 - 1
-    return np.asarray(fractions + np.copysign(0.5, fractions))
-
-
 class _MatrixFunction:
     """A CasADi function of one sparse matrix. With `mirror`, that is a symmetric one's triangle."""
 
@@ -163,25 +158,29 @@ class _MatrixFunction:
         pattern = function.sparsity_out(0)
         if pattern.nnz() > _MOST_NONZEROS:
             raise OverBudget
-        self._function, self._is_dense = BufferedFunction(function), is_dense
-        self._shape = pattern.shape
-        rows, columns = (np.array(places, dtype=np.int32) for places in pattern.get_triplet())
-        self._sources = np.arange(rows.size)
+        self._function = BufferedFunction(function)
+        rows = np.array(pattern.row(), dtype=np.int32)
+        columns = np.arange(pattern.size2(), dtype=np.int32).repeat(np.diff(pattern.colind()))
+        # The place of each entry among the nonzeros, counted from 1.
+        places = np.arange(1, rows.size + 1, dtype=np.int32)
         if mirror:
-            twins = np.flatnonzero(rows != columns)
+            twins = rows != columns
             rows, columns = np.append(rows, columns[twins]), np.append(columns, rows[twins])
-            self._sources = np.append(self._sources, twins)
-        self._places = rows, columns
+            places = np.append(places, places[twins])
+        if is_dense:
+            self._places: Matrix = np.zeros(pattern.shape, dtype=np.int32)
+            self._places[rows, columns] = places
+        else:
+            from scipy.sparse import csr_array
+
+            self._places = csr_array((places, (rows, columns)), pattern.shape)
 
     def nonzeros(self, **inputs: Vector | float) -> Vector:
         (output,) = self._function(**inputs).values()
         return output
 
     def matrix(self, nonzeros: Vector) -> Matrix:
-        if self._is_dense:
-            matrix = np.zeros(self._shape)
-            matrix[self._places] = nonzeros[self._sources]
-            return matrix
-        from scipy.sparse import csr_array
-
-        return csr_array((nonzeros[self._sources], self._places), self._shape)
+        entries, places = np.append(0.0, nonzeros), self._places
+        if isinstance(places, np.ndarray):
+            return entries[places]
+        return type(places)((entries[places.data], places.indices, places.indptr), places.shape)

@@ -10,37 +10,41 @@ from typing import Any
 import numpy as np
 
 from nlpbench.core.nlp import Vector
-from nlpbench.referee.active_set import Face
-from nlpbench.referee.point import OverBudget, Point
-from nlpbench.referee.ray import rounding_error
+from nlpbench.referee.matrices import OverBudget
+from nlpbench.referee.second_order.active_set import ActiveSet
+from nlpbench.referee.second_order.ray import rounding_error
+from nlpbench.referee.trial_point import TrialPoint
 
 _MARGIN = 10.0
 # So small that a factorization pivots on the normals, and does not square their condition.
 _DIAGONAL = 1e-12
 _PRIME = 999_999_999_989
-_MOST_EXACT_OPERATIONS = 3_000_000
+_MOST_EXACT_OPERATIONS = 5_000_000
 
 
-def owes_to_rounding(gain: float, start: Point, better: Point) -> bool:
+def owes_to_rounding(gain: float, start: TrialPoint, better: TrialPoint) -> bool:
     errors = rounding_error(better)
-    sides = better.limits_with_slack(_MARGIN * errors)
-    faces = (Face(point, sides, point.unit) for point in (better, start))
-    return not all(face.is_regular or _outweighs(gain / _MARGIN, face, errors) for face in faces)
+    sides = better.limits_within(_MARGIN * errors)
+    sets = (ActiveSet(point, sides, point.unit) for point in (better, start))
+    return not all(_outweighs(gain / _MARGIN, held, errors) for held in sets)
 
 
-def _outweighs(gain: float, face: Face, errors: Vector) -> bool:
-    """Whether the gain exceeds what the errors are worth, by multipliers that neglect no limit."""
+def _outweighs(gain: float, held: ActiveSet, errors: Vector) -> bool:
+    """Whether the gain exceeds the errors' effect on the cost, with no limit neglected."""
+    slopes, errors = held.slopes(held.point.gradient), (errors / held.norms)[held.rows]
+    if held.is_regular:
+        return bool(np.abs(held.space.weights(slopes)) @ errors < gain)
     from scipy import sparse
 
-    normals, slopes = sparse.csr_array(face.normals), face.slopes(face.point.gradient)
-    errors = (errors / face.lengths)[face.rows]
-    if _worth(normals, slopes, errors) < gain:
+    normals = sparse.csr_array(held.normals)
+    if _cost_change(normals, slopes, errors) < gain:
         return True
-    kept = _independent_rows(sparse.csr_array(face.point.jacobian)[face.rows][:, face.free])
-    return len(kept) < errors.size and _worth(normals[kept], slopes, errors[kept]) < gain
+    kept = _independent_rows(sparse.csr_array(held.point.jacobian)[held.rows][:, held.free])
+    return len(kept) < errors.size and _cost_change(normals[kept], slopes, errors[kept]) < gain
 
 
-def _worth(normals: Any, slopes: Vector, errors: Vector) -> float:
+def _cost_change(normals: Any, slopes: Vector, errors: Vector) -> float:
+    """To first order: each limit's error times its multiplier."""
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
@@ -72,7 +76,7 @@ def _independent_rows(matrix: Any) -> list[int]:
             for column, number in pivots[first].items():
                 if left := (row.pop(column, 0) - factor * number) % _PRIME:
                     row[column] = left
-            operations += len(pivots[first]) + len(row) // 10
+            operations += len(pivots[first]) + len(row)
             if operations > _MOST_EXACT_OPERATIONS:
                 raise OverBudget
         if row:

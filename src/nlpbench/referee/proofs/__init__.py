@@ -1,0 +1,1 @@
+"""Arguments about a whole problem; docs/reference/referee.md explains them."""

@@ -1,0 +1,1 @@
+"""The second-order test; docs/reference/local-optima.md explains it."""
