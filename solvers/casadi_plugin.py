@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext, redirect_stderr, redirect_stdout, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import casadi
@@ -12,6 +12,7 @@ from nlpbench.core.buffered import BufferedFunction
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Claim, Options, Status
 from nlpbench.solvers.iterates import Report
+from nlpbench.solvers.memory import raising_memory_errors
 
 _COMMON_OPTIONS = {
     "print_time": False,
@@ -52,13 +53,16 @@ class Plugin:
         *,
         log: bool,
         report: Report | None,
+        must_stop: Callable[[], bool] | None = None,
+        counters: Mapping[str, str] = _COUNTERS,
     ) -> None:
-        self._log = log
-        self._totals, self._counted = dict.fromkeys(_COUNTERS, 0), True
+        self._log, self._counters = log, counters
+        self._totals, self._counted = dict.fromkeys(counters, 0), True
         # CasADi does not keep a callback alive, so this object holds on to it.
         self._options = {**_COMMON_OPTIONS, **options}
-        if report:
-            self._options["iteration_callback"] = _IterationCallback(limits.lbx.size, report)
+        if report or must_stop:
+            callback = _IterationCallback(limits.lbx.size, report, must_stop)
+            self._options["iteration_callback"] = callback
         with self._warnings():
             self._solver = BufferedFunction(nlpsol(self._options))
         for name, values in limits._asdict().items():
@@ -69,7 +73,7 @@ class Plugin:
             with suppress(RuntimeError):
                 self._evaluations(self.stats())
         self._counted = False
-        with self._warnings():
+        with self._warnings(), raising_memory_errors():
             self._solver(x0=start)
 
     def stats(self) -> dict[str, Any]:
@@ -82,7 +86,7 @@ class Plugin:
             status,
             result["x"].copy(),
             message=message,
-            iterations=stats["iter_count"],
+            iterations=stats.get("iter_count"),
             cost=float(result["f"][0]),
             multipliers=result["lam_g"].copy(),
             evaluations=self._evaluations(stats),
@@ -91,7 +95,7 @@ class Plugin:
     def _evaluations(self, stats: Mapping[str, Any]) -> dict[str, int]:
         """Those since the previous call: CasADi's counters run on from one solve to the next."""
         before = self._totals
-        self._totals = {kind: stats.get(counter, 0) for kind, counter in _COUNTERS.items()}
+        self._totals = {kind: stats.get(counter, 0) for kind, counter in self._counters.items()}
         self._counted = True
         return {kind: total - before[kind] for kind, total in self._totals.items()}
 
@@ -103,9 +107,11 @@ class Plugin:
 class _IterationCallback(casadi.Callback):  # type: ignore[misc]
     """Takes a solver's outputs at each iteration, and leaves all but the point empty."""
 
-    def __init__(self, size: int, report: Report) -> None:
+    def __init__(
+        self, size: int, report: Report | None, must_stop: Callable[[], bool] | None
+    ) -> None:
         super().__init__()
-        self._size, self._report = size, report
+        self._size, self._report, self._must_stop = size, report, must_stop
         self.construct("on_iterate", {})
 
     def get_n_in(self) -> int:
@@ -116,8 +122,9 @@ class _IterationCallback(casadi.Callback):  # type: ignore[misc]
         return casadi.Sparsity.dense(self._size) if is_point else casadi.Sparsity(0, 0)
 
     def eval(self, outputs: list[casadi.DM]) -> list[int]:
-        self._report(outputs[0].full().ravel())
-        return [0]  # go on
+        if self._report:
+            self._report(outputs[0].full().ravel())
+        return [int(self._must_stop is not None and self._must_stop())]
 
 
 @dataclass(frozen=True)
@@ -127,17 +134,23 @@ class Trial:
     output: str
     stats: Mapping[str, Any] = field(default_factory=dict)
     error: str = ""
-    """The last line of CasADi's exception, if there was one."""
+    """CasADi's exception, if there was one."""
 
 
 def try_options(plugin: str, options: Options) -> Trial:
+    """Try the solver's own options. Of an exception, only the last line is kept."""
+    trial = try_nlpsol(plugin, {plugin: options})
+    return replace(trial, error=trial.error.rpartition("\n")[2])
+
+
+def try_nlpsol(plugin: str, options: Options) -> Trial:
     x = casadi.SX.sym("x", 2)
     problem = {"x": x, "f": casadi.sumsqr(x - 1), "g": casadi.sumsqr(x)}
     # CasADi prints through Python's streams.
     with redirect_stdout(io.StringIO()) as output, redirect_stderr(output):
         try:
-            solver = casadi.nlpsol(plugin, plugin, problem, {**_COMMON_OPTIONS, plugin: options})
+            solver = casadi.nlpsol(plugin, plugin, problem, {**_COMMON_OPTIONS, **options})
             solver(x0=0.5, ubg=1)
         except RuntimeError as error:
-            return Trial(output.getvalue(), error=str(error).strip().splitlines()[-1])
+            return Trial(output.getvalue(), error=str(error).strip())
     return Trial(output.getvalue(), solver.stats())

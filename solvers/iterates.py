@@ -1,4 +1,4 @@
-"""Passing a solver's iterates on to `Settings.on_iterate`."""
+"""Passing a solver's iterates on to `Settings.on_point` or `Settings.on_iterate`."""
 
 from collections.abc import Callable
 
@@ -9,11 +9,13 @@ from nlpbench.core.buffered import BufferedFunction
 from nlpbench.core.nlp import Nlp
 from nlpbench.core.solver import Settings
 
-Report = Callable[[ArrayLike], None]
+Report = Callable[[ArrayLike], object]
 
 
 def iterate_reporter(nlp: Nlp, settings: Settings) -> Report | None:
     """A function of a point, or None if no one listens. Its evaluations are not counted."""
+    if settings.on_point is not None:
+        return settings.on_point
     if (on_iterate := settings.on_iterate) is None:
         return None
     values = BufferedFunction(nlp.functions.values)

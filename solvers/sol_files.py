@@ -1,12 +1,15 @@
 """`sol:DIR`: answers that a solver gave elsewhere, as one .sol file for each .nl problem."""
 
 import hashlib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from nlpbench.ampl.header import read_header
+from nlpbench.ampl.limits import read_bytes
+from nlpbench.ampl.names import read_names
 from nlpbench.ampl.sol import Counts, read_sol
 from nlpbench.core.nlp import Nlp
 from nlpbench.core.solver import Options, Settings, Solve, Solver
@@ -19,10 +22,12 @@ def _prepare(folder: Path | None, nlp: Nlp, _settings: Settings) -> Solve:
         raise UnsupportedError("a .sol file answers an .nl file, and this problem is not one")
     file = _answer_file(_existing(folder), [nlp.problem_name, nlp.source_file.stem])
     # The .sol file also has values for unused variables and constant rows, which compiling drops.
-    model = nlp.pyomo_model
-    columns = _places(nlp.pyomo_variables, model.variables.values())
-    rows = _places(nlp.pyomo_constraints, model.constraints.values())
-    solution = read_sol(file, Counts(len(model.constraints), len(model.variables)))
+    header, _ = read_header(nlp.source_file.name, read_bytes(nlp.source_file))
+    with warnings.catch_warnings(action="ignore"):  # loading the problem gave them already
+        column_names, row_names = read_names(nlp.source_file, header)
+    columns = _places(nlp.variable_names, column_names)
+    rows = _places(nlp.constraint_names, row_names)
+    solution = read_sol(file, Counts(header.constraints, header.variables))
     claim = claim_of(solution, lambda primals: primals[columns], lambda duals: duals[rows])
     return lambda _start: claim
 
@@ -35,9 +40,11 @@ def _answer_file(folder: Path, names: Iterable[str | None]) -> Path:
     raise InputError(f"there is no {' or '.join(files)} in the folder {folder.name}")
 
 
-def _places(kept: Iterable[Any], in_file: Iterable[Any]) -> list[int]:
-    place = {id(item): at for at, item in enumerate(in_file)}
-    return [place[id(item)] for item in kept]
+def _places(kept: Sequence[str], in_file: Sequence[str]) -> list[int]:
+    place = {name: at for at, name in enumerate(in_file)}
+    if not place.keys() >= set(kept):
+        raise InputError("the .nl file or its names have changed since the problem was built")
+    return [place[name] for name in kept]
 
 
 def _existing(folder: Path | None) -> Path:

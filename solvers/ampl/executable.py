@@ -7,7 +7,6 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from nlpbench.ampl.sol import Counts, read_sol
 from nlpbench.core.nlp import Nlp, Vector
@@ -15,6 +14,7 @@ from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.solvers.ampl.answer import claim_of
 from nlpbench.solvers.ampl.identity import executable_version, listed_keywords, name_and_version
+from nlpbench.solvers.ampl.nl_file import NlFile, nl_file
 from nlpbench.solvers.ampl.program import Ending, crash_of, run_process, scratch_folder
 from nlpbench.solvers.crossed_limits import unless_limits_cross
 from nlpbench.solvers.ipopt import log as ipopt_log
@@ -26,9 +26,6 @@ from nlpbench.solvers.ipopt.options_file import (
 )
 from nlpbench.solvers.ipopt.suffixes import refuse_reversed_sense, suffixes_in_use
 from nlpbench.solvers.options import as_type, yes_or_no
-
-if TYPE_CHECKING:
-    from nlpbench.solvers.ampl.nl_file import NlFile
 
 _SECONDS_FOR_TRIAL = 5.0
 _OPTION_NAME = re.compile(r"[A-Za-z_][\w.:/-]*")
@@ -68,8 +65,6 @@ class Executable:
         )
 
     def _prepare(self, nlp: Nlp, settings: Settings) -> Solve:
-        from nlpbench.solvers.ampl.nl_file import nl_file  # Pyomo's writer is slow to import
-
         path = self.find()
         in_file, named = options_in_file(settings.options), without_file(settings.options)
         options, seconds = in_file | named, settings.time_limit
@@ -225,6 +220,8 @@ def _claim(ending: Ending, folder: Path, problem: NlFile, start: Vector) -> Clai
         return Claim("timeout", message="stopped at the time limit", evaluations={})
     if crash := crash_of(ending.exit_status):
         return Claim("crash", message=f"killed by {crash}", evaluations={})
+    if ipopt_log.OUT_OF_MEMORY.search(ending.output):
+        return Claim("crash", message="out of memory", evaluations={})
     if not answer.is_file():
         cause = ipopt_log.complaint(ending.output) or ending.last_words
         parts = f"no .sol file, and exit status {ending.exit_status}", cause

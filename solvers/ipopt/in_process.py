@@ -1,8 +1,11 @@
 """IPOPT, in process, through CasADi."""
 
+import io
+import sys
+from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TextIO
 
 import casadi
 
@@ -11,6 +14,7 @@ from nlpbench.core.solver import Claim, Settings, Solve, Solver, Status
 from nlpbench.solvers.casadi_plugin import Plugin, limits_of
 from nlpbench.solvers.crossed_limits import unless_limits_cross
 from nlpbench.solvers.ipopt.library import LibrarySolver
+from nlpbench.solvers.ipopt.log import OUT_OF_MEMORY
 from nlpbench.solvers.ipopt.options import (
     BASE_OPTIONS,
     check_options,
@@ -57,16 +61,34 @@ def _prepare(nlp: Nlp, settings: Settings) -> Solve:
         return partial(_solve_with_suffixes, LibrarySolver(nlp, options, report))
     solver = Plugin(
         partial(nlp.functions.nlpsol, "ipopt", hessian=uses_hessian(options)),
-        {"ipopt": options, "no_nlp_grad": True},
+        # From level 1 up, the log says when MUMPS is out of memory.
+        {"ipopt": options | {"print_level": max(1, options["print_level"])}, "no_nlp_grad": True},
         limits_of(nlp),
         log=settings.log,
         report=report,
     )
-    return partial(_solve, solver)
+    return partial(_solve, solver, options["print_level"] > 0)
 
 
-def _solve(solver: Plugin, start: Vector) -> Claim:
-    solver.run(start)
+class _WatchedLog(io.StringIO):
+    """Takes IPOPT's log, which CasADi prints through Python, and passes it on if that is wanted."""
+
+    def __init__(self, echo: TextIO | None) -> None:
+        super().__init__()
+        self._echo, self.is_out_of_memory = echo, False
+
+    def write(self, text: str) -> int:
+        self.is_out_of_memory |= OUT_OF_MEMORY.search(text) is not None
+        if self._echo:
+            print(text, end="", file=self._echo, flush=True)
+        return len(text)
+
+
+def _solve(solver: Plugin, prints_log: bool, start: Vector) -> Claim:
+    with redirect_stdout(_WatchedLog(sys.stdout if prints_log else None)) as log:
+        solver.run(start)
+    if log.is_out_of_memory:
+        raise MemoryError
     stats = solver.stats()
     if "iterations" not in stats:
         # IPOPT gave up before its first iterate, and the count is left over from an earlier solve.

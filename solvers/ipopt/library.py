@@ -24,6 +24,7 @@ from nlpbench.solvers.casadi_plugin import limits_of
 from nlpbench.solvers.ipopt.options import uses_hessian
 from nlpbench.solvers.ipopt.suffixes import SCALING, asks_for_scaling, suffixes_in_use
 from nlpbench.solvers.iterates import Report
+from nlpbench.solvers.memory import raising_memory_errors
 
 _ENDINGS = {
     0: "Solve_Succeeded",
@@ -123,7 +124,8 @@ class LibrarySolver:
             self._configure()
             duals = self._starting_multipliers()
             pointers = (each.ctypes for each in duals)
-            code = ipopt.IpoptSolve(problem, x.ctypes, None, cost.ctypes, *pointers, None)
+            with raising_memory_errors() as self._check_memory:
+                code = ipopt.IpoptSolve(problem, x.ctypes, None, cost.ctypes, *pointers, None)
         finally:
             ipopt.FreeIpoptProblem(problem)
         if self._error:
@@ -171,6 +173,7 @@ class LibrarySolver:
 
         def guarded(*arguments: Any) -> bool:
             try:
+                self._check_memory()
                 return self._error is None and function(*arguments)
             except BaseException as error:
                 self._error = error

@@ -6,6 +6,9 @@ One log may hold several solves, since POUNCE solves again when it doubts an ans
 import re
 from collections.abc import Iterator
 
+OUT_OF_MEMORY = re.compile(r"- out of memory|ran out of memory|bad_alloc|EXIT: Not enough memory")
+"""The words of MUMPS, the AMPL Solver Library, C++ and IPOPT. Another ending may follow them."""
+
 _ITERATIONS = re.compile(r"^Number of Iterations\.*: *(\d+)", re.MULTILINE)
 # Bonmin prints one line for each solve by IPOPT: its number, status, objective and iterations.
 _ITERATIONS_IN_BONMIN = re.compile(r"^NLP0014I[ *]+\d+ +\S+ +\S+ +(\d+) ", re.MULTILINE)

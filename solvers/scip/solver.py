@@ -1,24 +1,22 @@
 """SCIP, a global solver, which proves a bound on the optimum."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver, Status
 from nlpbench.errors import InputError, UnsupportedError, unknown_name
+from nlpbench.solvers.ampl.nl_file import NlFile, nl_file
 from nlpbench.solvers.ampl.program import scratch_folder
 from nlpbench.solvers.crossed_limits import unless_limits_cross
 from nlpbench.solvers.iterates import iterate_reporter
+from nlpbench.solvers.memory import raising_memory_errors
 from nlpbench.solvers.options import as_type
-
-if TYPE_CHECKING:
-    from nlpbench.solvers.ampl.nl_file import NlFile
+from nlpbench.solvers.scip.functions import SCIP_TEMPLATES
 
 _DEFAULTS = {
     # SCIP's own gap limits are zero, which spatial branching may never reach.
@@ -41,10 +39,7 @@ _LARGEST_C_LONG = 2**63 - 1
 
 @unless_limits_cross
 def _prepare(nlp: Nlp, settings: Settings) -> Solve:
-    from nlpbench.solvers.ampl.nl_file import nl_file  # Pyomo's writer is slow to import
-    from nlpbench.solvers.scip.functions import in_scip_terms
-
-    problem, report = nl_file(nlp, in_scip_terms), iterate_reporter(nlp, settings)
+    problem, report = nl_file(nlp, SCIP_TEMPLATES), iterate_reporter(nlp, settings)
 
     def optimized(deadline: float, *, keep_objective: bool = True) -> Claim:
         model = _model(settings.options, log=settings.log)
@@ -59,7 +54,8 @@ def _prepare(nlp: Nlp, settings: Settings) -> Solve:
         remaining = max(0.0, deadline - time.perf_counter())
         model.setParam("limits/time", min(model.getParam("limits/time"), remaining))
         try:
-            model.optimizeNogil()
+            with raising_memory_errors():
+                model.optimizeNogil()
         except MemoryError:
             raise
         except Exception as error:  # PySCIPOpt has no class of its own for numerical failures

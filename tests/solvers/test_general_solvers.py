@@ -1,5 +1,6 @@
 """What every built-in general solver must do alike."""
 
+import os
 import subprocess
 import sys
 
@@ -260,3 +261,78 @@ for name in solver_names():
     assert lines["pounce"].endswith('pip install ".[pounce]"')
     assert lines["scip"].endswith('pip install ".[scip]"')
     assert all("CasADi" in lines[name] for name in ("ipopt", "uno"))
+
+
+def test_no_solver_imports_pyomo(hs071, tmp_path):
+    (tmp_path / "stored").write_bytes(hs071.stored.to_bytes())
+    script = """
+import pathlib, sys
+from importlib.metadata import entry_points
+from nlpbench import InputError, Settings
+from nlpbench.compiler.assemble import nlp_of
+from nlpbench.core.stored_problem import StoredProblem
+
+nlp = nlp_of(StoredProblem.from_bytes(pathlib.Path(sys.argv[1]).read_bytes()))
+for entry in entry_points(group="nlpbench.solvers"):
+    solver = entry.load()
+    try:
+        solver.installed_version()
+        print(solver.prepare(nlp, Settings(solver.options, 0.1))(nlp.x_initial).status)
+    except InputError:
+        pass
+    assert "pyomo" not in sys.modules, entry.name
+"""
+    command = [sys.executable, "-c", script, tmp_path / "stored"]
+    assert "converged" in subprocess.check_output(command, text=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits memory")
+def test_running_out_of_memory_is_no_status():
+    script = """
+import os, resource, casadi, psutil, pyomo.environ as pyo
+from nlpbench import Settings
+from nlpbench.compiler.compile import compile_model
+from nlpbench.solvers.ipopt import IPOPT
+from nlpbench.solvers.uno import UNO
+
+def problem(size, steepness):
+    m, side = pyo.ConcreteModel(), range(1, size)
+    x = m.x = pyo.Var(*[range(size)] * 3, initialize=1)
+    cells = ((i, j, k) for i in side for j in side for k in side)
+    terms = (x[i, j, k] - x[i - 1, j, k] * x[i, j - 1, k] - x[i, j, k - 1] for i, j, k in cells)
+    m.cost = pyo.Objective(expr=sum(term**2 for term in terms))
+    m.row = pyo.Constraint(expr=x[1, 1, 1] ** 2 + pyo.exp(-steepness * x[1, 1, 1]) == 2)
+    return compile_model(m)
+
+# An exp that underflows overwrites the C library's record of the failure.
+steep, gentle = problem(15, 900), problem(15, 1)
+for solver, nlp, options in [
+    (IPOPT, steep, {"max_iter": 1}),
+    (IPOPT, steep, {"max_iter": 1, "nlp_scaling_method": "user-scaling"}),
+    (UNO, gentle, {"max_iterations": 1, "preset": "ipopt"}),
+]:
+    solver.prepare(small := problem(5, 1), Settings(options))(small.x_initial)  # BLAS's buffers
+    solve = solver.prepare(nlp, Settings(options))
+    if not os.fork():
+        room = psutil.Process().memory_info().data + 1_000_000
+        resource.setrlimit(resource.RLIMIT_DATA, (room, room))
+        try:
+            print(solve(nlp.x_initial).message, flush=True)
+        except MemoryError:
+            print("MemoryError", flush=True)
+        os._exit(0)
+    os.wait()
+"""
+    # Without this, the C library keeps freed memory, and a solve may need no more.
+    variables = {"MALLOC_MMAP_THRESHOLD_": "100000", "OPENBLAS_NUM_THREADS": "1"}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], text=True, env=os.environ | variables, timeout=100
+    )
+    assert printed.splitlines() == ["MemoryError"] * 3
+
+
+@pytest.mark.parametrize("name", ["ipopt", "uno", "slsqp", "trust-constr"])
+def test_the_points_of_the_iterates_are_passed_on(name, solved, hs071):
+    points = []
+    claim, _ = solved(name, hs071, on_point=lambda x: points.append(np.array(x)))
+    assert points[-1] == pytest.approx(claim.x, abs=1e-4)

@@ -1,17 +1,22 @@
-"""The names in .col and .row files, and Pyomo components that carry them unchanged."""
+"""The names in .col and .row files."""
 
 import warnings
 from pathlib import Path
-from typing import Any
 
-from pyomo.core.base.constraint import ConstraintData, IndexedConstraint
-from pyomo.core.base.var import IndexedVar, VarData
-
+from nlpbench.ampl.header import Header
 from nlpbench.ampl.limits import read_bytes
 from nlpbench.errors import InputError, InputWarning
 
 
-def read_names(path: Path, count: int, extra: int, prefix: str) -> list[str]:
+def read_names(path: Path, header: Header) -> tuple[list[str], list[str]]:
+    """The names of an .nl file's variables and constraints, from the files beside it."""
+    return (
+        _names(path.with_suffix(".col"), header.variables, header.defined_variables, "v"),
+        _names(path.with_suffix(".row"), header.constraints, header.objectives, "c"),
+    )
+
+
+def _names(path: Path, count: int, extra: int, prefix: str) -> list[str]:
     """The `count` names in `path`, which may list `extra` more. Without it, numbered names."""
     if path.exists():
         try:
@@ -36,33 +41,3 @@ def _listed_names(path: Path, count: int, extra: int) -> list[str]:
             raise InputError(f"{path.name}, line {line}: the name {name!r} is empty or repeated")
         seen.add(name)
     return names[:count]
-
-
-class _NamedByIndex:
-    """Pyomo would put quotes around a name such as `x[1]`, and reserves others for itself."""
-
-    __slots__ = ()
-    _index: str
-
-    def getname(self, *_args: Any, **_kwargs: Any) -> str:
-        return self._index
-
-
-class _Variable(_NamedByIndex, VarData):  # type: ignore[misc]
-    __slots__ = ()
-
-
-class _Constraint(_NamedByIndex, ConstraintData):  # type: ignore[misc]
-    __slots__ = ()
-
-
-class NamedVariables(IndexedVar):  # type: ignore[misc]
-    """Variables whose names are exactly their indices."""
-
-    _ComponentDataClass = _Variable
-
-
-class NamedConstraints(IndexedConstraint):  # type: ignore[misc]
-    """Constraints whose names are exactly their indices."""
-
-    _ComponentDataClass = _Constraint

@@ -10,9 +10,10 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core import expr
 
+from nlpbench.ampl.components import NamedConstraints, NamedVariables
 from nlpbench.ampl.header import Header, read_header
 from nlpbench.ampl.limits import read_bytes
-from nlpbench.ampl.names import NamedConstraints, NamedVariables, read_names
+from nlpbench.ampl.names import read_names
 from nlpbench.ampl.nodes import Term, product, total
 from nlpbench.ampl.operators import Formula, build_formula
 from nlpbench.ampl.segments import Content, Pairs, read_segments
@@ -56,8 +57,7 @@ def _remarks(header: Header, content: Content) -> Iterator[str]:
 
 
 def _model(path: Path, header: Header, content: Content) -> pyo.ConcreteModel:
-    columns = read_names(path.with_suffix(".col"), header.variables, header.defined_variables, "v")
-    rows = read_names(path.with_suffix(".row"), header.constraints, header.objectives, "c")
+    columns, rows = read_names(path, header)
     model = pyo.ConcreteModel()
     model.variables = NamedVariables(columns)
     variables = list(model.variables.values())

@@ -252,3 +252,10 @@ def test_only_a_solver_of_idaes_gets_its_libraries(script, solved, disc, tmp_pat
     (tmp_path / "bin").mkdir()
     moved = spy.rename(tmp_path / "bin" / "bonmin")
     assert solved(at(moved), disc)[0].message.endswith(f": /mine{os.pathsep}{moved.parent}")
+
+
+def test_an_executable_that_ran_out_of_memory_has_crashed(script, solved, hs071):
+    said = "MUMPS returned INFO(1) =-13 - out of memory when trying to allocate 9 bytes."
+    solver = AMPL.with_path(str(script(f"echo '{said}'; echo 'EXIT: Restoration Failed!'")))
+    claim, _ = solved(solver, hs071)
+    assert (claim.status, claim.message) == ("crash", "out of memory")

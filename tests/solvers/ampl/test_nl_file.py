@@ -1,11 +1,14 @@
 """The written file must be the same problem, which reading it back shows."""
 
 import io
+import random
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.core import expr
+from pyomo.repn.plugins.nl_writer import NLWriter
 
 from nlpbench import UnsupportedError
 from nlpbench.ampl.reader import read_nl
@@ -174,3 +177,88 @@ def test_a_condition_on_parameters_is_decided_before_writing(round_trip):
     assert "o35" not in round_trip(m)[1]
     m.mixed = pyo.Constraint(expr=pyo.Expr_if(pyo.land(m.p >= 1, m.x <= 0), m.x, m.y) <= 1)
     round_trip(m)
+
+
+def random_model(seed):
+    """Terms that build on each other, in variables that are met in another order than declared."""
+    draw = random.Random(seed)
+    m = pyo.ConcreteModel()
+    m.part = pyo.Block([2, 1])
+    m.part[1].z, m.part[2].z = pyo.Var(), pyo.Var(["b", "a"])
+    m.x, m.y = pyo.Var([3, 1, 2]), pyo.Var()
+    variables = list(m.component_data_objects(pyo.Var))
+    for variable in variables:
+        variable.value = draw.uniform(-1, 1)
+    terms = list(variables)
+
+    def term():
+        return draw.choice(draw.choice([terms[-5:], terms]))
+
+    def number():
+        return draw.uniform(-2, 2)
+
+    steps = [
+        lambda: number() * term() + number() * term() + number(),
+        lambda: (term() + number() * term() + 1) / 3,
+        lambda: pyo.sin(term() + number()),
+        lambda: term() * (term() + number()),
+    ]
+    for _ in range(15):
+        terms.append(draw.choice(steps)())
+    nothing = expr.MonomialTermExpression((0, draw.choice(variables)))
+    m.cost = pyo.Objective(expr=expr.SumExpression([nothing, terms[-1], (term() - 2) ** 2]))
+    m.rows = pyo.Constraint(range(4), rule=lambda *_: term() + number() * term() <= 5)
+    return m
+
+
+def test_the_order_is_that_of_pyomos_writer():
+    for seed in range(60):
+        nlp = compile_model(m := random_model(seed))
+        file = nl_file(nlp)
+        theirs = NLWriter().write(m, io.StringIO(), linear_presolve=False)
+        assert [nlp.variable_names[at] for at in file.columns] == [v.name for v in theirs.variables]
+        assert [nlp.constraint_names[at] for at in file.rows] == [
+            c.name for c in theirs.constraints
+        ]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_shared_sums_keep_their_values(seed, round_trip):
+    round_trip(random_model(seed))
+
+
+def test_the_ampl_solver_library_gets_the_derivatives_of_nested_sums_right(solved):
+    m = with_objective(lambda x, y: x**4 + y**4)
+    m.y.value, product = -0.4, m.x * m.y
+    total = pyo.cos(m.x) + product
+    m.objective.expr += pyo.sin(total) + pyo.exp(product)
+    m.row = pyo.Constraint(expr=3 * total <= 2)
+    for model in (m, *map(random_model, range(10))):
+        inside, outside = (solved(name, model, {"max_iter": 1}) for name in ("ipopt", "ipopt-exe"))
+        assert outside[0].x == pytest.approx(inside[0].x, abs=1e-5)
+
+
+def test_a_long_recurrence_gives_a_file_of_linear_size(round_trip):
+    def simulated(state, rate):
+        for _ in range(400):
+            state = 0.99 * state + 0.01 * pyo.sin(rate * state)
+        return state**2
+
+    assert len(round_trip(with_objective(simulated))[1]) < 400 * 200
+
+
+def test_the_limits_are_the_nlps_own(solved, hs071):
+    narrower = replace(
+        hs071,
+        x_lower=np.full(4, 2.0),
+        g_lower=np.array([-np.inf, 30]),
+        g_upper=np.array([np.inf, 30]),
+    )
+    inside, outside = (solved(name, narrower)[0].x for name in ("ipopt", "pounce"))
+    assert outside == pytest.approx(inside, abs=1e-6)
+    assert outside @ outside == pytest.approx(30)
+
+
+def test_a_constant_that_is_nan_is_refused():
+    with pytest.raises(UnsupportedError, match="NaN"):
+        nl_file(compile_model(with_objective(lambda x, y: x**2 + pyo.sin(y + float("nan")))))
