@@ -1,7 +1,8 @@
 """Providing the program `ipopt` to a script, without the cost of a new Python for each solve.
 
 The server is a fork of the script's process from before the script began, so Pyomo and CasADi are
-already imported. It forks again for each call, which keeps the solves apart.
+already imported. It hands each call to a fork of its own, so a crash costs only that call. A fork
+that has finished takes the next call, which halves the time of a small solve.
 """
 
 import ctypes
@@ -14,6 +15,7 @@ import signal
 import socket
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable
 from contextlib import chdir, suppress
@@ -22,6 +24,7 @@ from pathlib import Path
 
 _SOCKET = "ipopt.socket"
 _SECONDS_BETWEEN_CHECKS = 0.2
+_SECONDS_OF_LONG_SOLVE = 1.0
 
 
 def provide_executable(folder: Path) -> Path:
@@ -63,15 +66,32 @@ def _serve(listener: socket.socket, caller: int) -> None:
     for descriptor in map(int, os.listdir("/dev/fd")):  # noqa: PTH208
         if descriptor != listener.fileno():
             os.dup2(null, descriptor)
-    # The reading end reports the end of this process to each solve.
-    lifeline = os.pipe()
+    channels: list[socket.socket] = []  # to the forks
     listener.settimeout(_SECONDS_BETWEEN_CHECKS)
     while os.getppid() == caller:
         # A failure to fork costs only that one call.
         with suppress(OSError), listener.accept()[0] as client:
-            with suppress(Exception):  # the solve meets the same error, and can report it
-                _warm_up()
-            _in_fork(partial(_answer, client, listener, *lifeline))
+            _hand_over(client, channels, listener)
+
+
+def _hand_over(
+    client: socket.socket, channels: list[socket.socket], listener: socket.socket
+) -> None:
+    """Give the call to a fork that has said that it is idle, or else to a new one."""
+    for channel in select.select(channels, [], [], 0)[0]:
+        with suppress(OSError):
+            if channel.recv(1):
+                socket.send_fds(channel, [b"."], [client.fileno()])
+                return
+        channels.remove(channel)
+        channel.close()
+    with suppress(Exception):  # the solve meets the same error, and can report it
+        _warm_up()
+    ours, theirs = socket.socketpair()
+    channels.append(ours)
+    with theirs:
+        _in_fork(partial(_work, theirs, [client, listener, *channels]))
+    socket.send_fds(ours, [b"."], [client.fileno()])
 
 
 @cache
@@ -83,25 +103,46 @@ def _warm_up() -> None:
     ctypes.CDLL(None).fflush(None)  # what the caller left in C's buffers is no part of a log
 
 
-def _answer(client: socket.socket, listener: socket.socket, lifeline: int, held: int) -> None:
-    listener.close()
-    os.close(held)
-    client.settimeout(None)
+def _work(server: socket.socket, inherited: list[socket.socket]) -> None:
+    """Answer the calls that the server hands over, until it ends."""
+    for each in inherited:
+        each.close()
+    null = os.dup(1)
+    while handed := socket.recv_fds(server, 1, 1)[1]:
+        with socket.socket(fileno=handed[0]) as client:
+            client.setblocking(True)
+            began, exit_status = time.monotonic(), _answer(client, server)
+            for stream in (1, 2):  # Pyomo waits for the client's streams to close
+                os.dup2(null, stream)
+            # After a long solve, giving back its memory is worth more than saving a fork.
+            if stays := time.monotonic() - began < _SECONDS_OF_LONG_SOLVE:
+                server.sendall(b".")
+            client.sendall(bytes([exit_status]))
+        if not stays:
+            return
+
+
+def _answer(client: socket.socket, server: socket.socket) -> int:
+    """Make the client's call. This process ends at once if the client or the server does."""
     for descriptor, stream in enumerate(socket.recv_fds(client, 1, 2)[1], start=1):
         os.dup2(stream, descriptor)
         os.close(stream)
-    folder, arguments, variable = marshal.load(client.makefile("rb"))
+    with client.makefile("rb") as request:
+        folder, arguments, variable = marshal.load(request)
     os.chdir(folder)
-
-    def end_if_abandoned() -> None:
-        select.select([client.fileno(), lifeline], [], [])
-        os._exit(0)
-
-    threading.Thread(target=end_if_abandoned, daemon=True).start()
     from nlpbench.solvers.ipopt.program import main
 
-    exit_status = main(arguments, {"ipopt_options": variable})
+    finished, finish = socket.socketpair()
+
+    def end_if_abandoned() -> None:
+        if finished not in select.select([client, server, finished], [], [])[0]:
+            os._exit(0)
+
+    watch = threading.Thread(target=end_if_abandoned)
+    watch.start()
+    with finish:
+        exit_status = main(arguments, {"ipopt_options": variable})
+    watch.join()
+    finished.close()
     ctypes.CDLL(None).fflush(None)
-    # Pyomo waits for the streams to close, and need not wait for this process to be torn down.
-    os.closerange(1, 3)
-    client.sendall(bytes([exit_status]))
+    return exit_status

@@ -222,6 +222,7 @@ def has_ended(process):
         return True
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="looks into /proc")
 def test_solves_are_independent_and_nothing_outlives_its_caller(tmp_path):
     program = str(tmp_path / "ipopt")
     os.mkfifo(tmp_path / "endless.sol")  # writing it waits for a reader, and none comes
@@ -231,11 +232,15 @@ def test_solves_are_independent_and_nothing_outlives_its_caller(tmp_path):
         model().write(str(path))
 
     def endless():
-        eventually(lambda: not server.children())
         command = [program, "endless", "-AMPL"]
         client = subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE)
         client.stdout.readline()
-        return client, server.children()[0]
+        pipe = os.fstat(client.stdout.fileno())
+        forks = server.children()
+        return client, next(f for f in forks if os.path.samestat(pipe, stream_of(f)))
+
+    def stream_of(process):
+        return Path(f"/proc/{process.pid}/fd/1").stat()
 
     with caller_in(tmp_path) as caller:
         (server,) = psutil.Process(caller.pid).children()
@@ -246,6 +251,7 @@ def test_solves_are_independent_and_nothing_outlives_its_caller(tmp_path):
         solve.send_signal(signal.SIGSEGV)
         client.communicate()
         assert client.returncode == 1
+        eventually(lambda: has_ended(solve))
 
         client, solve = endless()
         client.kill()
@@ -253,9 +259,11 @@ def test_solves_are_independent_and_nothing_outlives_its_caller(tmp_path):
         eventually(lambda: has_ended(solve))
 
         client, solve = endless()
+        assert answer(program, paths[0])[0] == 0  # which leaves an idle fork
+        everyone = [server, *server.children()]
         caller.kill()
         client.communicate()
-        eventually(lambda: has_ended(solve) and has_ended(server))
+        eventually(lambda: all(map(has_ended, everyone)))
 
 
 class TestOptionsOfCall:
