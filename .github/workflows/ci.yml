@@ -29,6 +29,21 @@ jobs:
           init-shell: none
       - run: .ci/run
 
+  lowest-versions:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - name: Pin each requirement at the lowest version that pyproject.toml admits
+        run: |
+          sed -n '/^\[project\]/,$p' pyproject.toml | grep -oP '"\K[\w-]+(\[\w+\])?>=[\d.]+' \
+            | sed 's/>=/==/' > lowest.txt
+      - run: python -m pip install --requirement lowest.txt --editable ".[cutest,test]"
+      - run: python -m pytest -n auto --dist worksteal
+
   smoke:
     strategy:
       fail-fast: false
