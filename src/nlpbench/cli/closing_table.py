@@ -96,10 +96,11 @@ def _problem_line(study: Study, rows: list[_Row]) -> list[str | Text]:
     first = rows[0]
     reference = "" if math.isnan(first["reference"]) else f"{first['reference']:.8g}"
     kind = first["reference_kind"] + ", REFUTED" * (first["problem"] in study.refuted_references)
+    is_unbounded = first["problem_status"] == "unbounded"
     kind = ", ".join(filter(None, [kind, _unusual_status(first).upper()]))
     outcomes = {row["solver"]: _outcome(row, study) for row in rows}
     for row in rows:
-        if row["local_optimum"] == "refuted":
+        if row["local_optimum"] == "refuted" and (row["successes"] or not is_unbounded):
             outcomes[row["solver"]].append(", REFUTED", "bold red")
         if row["conflict"]:
             outcomes[row["solver"]].append(", CONFLICT", "bold red")

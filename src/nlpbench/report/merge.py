@@ -231,6 +231,12 @@ def _edits(records: Iterable[ProblemRecord]) -> list[str]:
     return list(dict.fromkeys(part for other in others for part in changed_parts(first, other)))
 
 
+def _are_alike(records: Iterable[ProblemRecord]) -> bool:
+    """Whether all were built to the same problem with the same start, whatever their files."""
+    first, *others = (record.signature for record in records)
+    return bool(first) and all(other == first for other in others)
+
+
 def _on_conditions(sides: Mapping[str, Results]) -> Iterator[str]:
     for tag, side in sides.items():
         if not side.complete:
@@ -262,7 +268,7 @@ def _on_problems(versions: _Versions, unlike: Sequence[str], by: str | None) -> 
         records = versions[name].values()
         if parts := _edits(records):
             changed.append(f"{name} ({', '.join(parts)})")
-        elif len({record.fingerprint for record in records}) > 1:
+        elif len({record.fingerprint for record in records}) > 1 and not _are_alike(records):
             edited.append(name)
     if changed:
         yield f"These problems changed between the runs: {listed(changed)}."

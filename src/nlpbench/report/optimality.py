@@ -66,7 +66,9 @@ def other_claims(study: Study) -> Iterator[str]:
 def refutations(study: Study) -> Iterator[str]:
     """Why something that counts as solved may be no optimum."""
     pairs = study.pairs
-    refuted = pairs[pairs["local_optimum"] == "refuted"]
+    # It goes without saying that a failed solve of an unbounded problem found no optimum.
+    is_news = (pairs["problem_status"] != "unbounded") | (pairs["successes"] > 0)
+    refuted = pairs[(pairs["local_optimum"] == "refuted") & is_news]
     solvers_by_problems: dict[tuple[str, ...], list[str]] = {}
     for solver, names in refuted.groupby("solver", sort=False)["problem"]:
         solvers_by_problems.setdefault(tuple(names), []).append(str(solver))

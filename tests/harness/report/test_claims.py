@@ -1,6 +1,7 @@
 """Claims of `infeasible` and `unbounded`, proofs, bounds and rounded references."""
 
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import nlpbench
@@ -139,3 +140,32 @@ def test_a_relaxation_is_named(make_results, closing):
 
     for text in (closing(results), (results.folder / "report.html").read_text()):
         assert "Relaxed: 3 integer variables of p." in text
+
+
+def test_a_real_run_judges_every_claim(run, closing):
+    def plane(lower=None):
+        m = pyo.ConcreteModel()
+        m.x, m.y = pyo.Var(bounds=(lower, None), initialize=1), pyo.Var(initialize=1)
+        m.cost = pyo.Objective(expr=m.x)
+        return m
+
+    disc, disc_and_line, ray = plane(), plane(), plane(lower=0)
+    for m in (disc, disc_and_line):
+        m.disc = pyo.Constraint(expr=m.x**2 + m.y**2 <= 1)
+    disc_and_line.line = pyo.Constraint(expr=disc_and_line.x + disc_and_line.y >= 3)
+    ray.cost.sense = pyo.maximize
+    solvers = {
+        "ipopt": "ipopt",
+        "empty": lambda nlp, start: nlpbench.Claim("infeasible", start),
+        "endless": lambda nlp, start: nlpbench.Claim("unbounded", start),
+    }
+
+    results = run({"disc": disc, "none": disc_and_line, "ray": ray}, solvers=solvers, starts=1)
+
+    ipopt = results.comparison[results.comparison["solver"] == "ipopt"]
+    assert list(ipopt["problem_status"]) == ["feasible", "infeasible", "unbounded"]
+    assert list(ipopt["hits"]) == [1, 0, 0]
+    assert list(ipopt["global_optimum"] != "") == [True, False, False]
+    counts = results.summary[["detected", "contradicted_claims"]].to_numpy().tolist()
+    assert counts == [[2, 0], [1, 2], [1, 2]]
+    assert "ray UNBOUNDED unbounded, upheld infeasible, contradicted" in closing(results)
