@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from nlpbench.report.side_by_side import compare
     from nlpbench.runner.catalogue import catalogue
     from nlpbench.runner.conformance import check_solver
+    from nlpbench.runner.load_problem import load_problem
     from nlpbench.runner.replay import replay
     from nlpbench.runner.results import Results, load_results
     from nlpbench.runner.run import run
@@ -37,6 +38,7 @@ __all__ = [
     "check",
     "check_solver",
     "compare",
+    "load_problem",
     "load_results",
     "replay",
     "run",
@@ -48,6 +50,7 @@ __all__ = [
 _HOMES = {
     "errors": ("InputError", "InputWarning", "UnsupportedError"),
     "runner.replay": ("replay",),
+    "runner.load_problem": ("load_problem",),
     "runner.run": ("run",),
     "gate.check": ("check",),
     "core.nlp": ("Nlp",),

@@ -14,6 +14,7 @@ import typer
 from nlpbench.cli.check import check
 from nlpbench.cli.check_solver import check_solver
 from nlpbench.cli.compare import compare
+from nlpbench.cli.explain import explain
 from nlpbench.cli.installed import list_installed
 from nlpbench.cli.lemmas import lemmas
 from nlpbench.cli.replay import replay
@@ -35,7 +36,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (run, check, report, compare, replay, verify, check_solver, lemmas, schedule):
+for command in (
+    run,
+    check,
+    report,
+    compare,
+    explain,
+    replay,
+    verify,
+    check_solver,
+    lemmas,
+    schedule,
+):
     app.command()(command)
 app.command("list")(list_installed)
 

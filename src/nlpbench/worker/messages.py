@@ -9,6 +9,7 @@ from nlpbench.core.blob import Blob
 from nlpbench.core.model import Drawing, FigureRequest, Point, Size
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import Options, Proof
+from nlpbench.diagnosis.causes import Cause
 from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run
 from nlpbench.suites.suite import ProblemRequest, SolverRequest
@@ -74,6 +75,17 @@ class ExamineOptimum:
     start: int
     point: Point
     settings: RunSettings
+
+
+@dataclass(frozen=True)
+class Repeat(Batch):
+    """One start again. Answered by `Solved`, and then by a `Trace` or by each `Tested`."""
+
+    wanted: Literal["row", "trace", "causes"] = "row"
+    is_feasible: bool = False
+    """Whether the problem is known to have a verified point."""
+    lost: Failure | None = None
+    """How the solve ended, if it took its worker along and so is not to be repeated."""
 
 
 @dataclass(frozen=True)
@@ -161,10 +173,18 @@ class Proven:
 
 @dataclass(frozen=True)
 class Trace:
-    """The objective and the violation at each step of one solve."""
+    """The objective, the violation and the stationarity at each step. NaN is unknown."""
 
     step: Literal["iteration", "evaluation"]
-    values: Sequence[tuple[float, float]]
+    values: Sequence[tuple[float, float, float]]
+
+
+@dataclass(frozen=True)
+class Tested:
+    """What one test of a diagnosis found. Each is sent at once, so that a kill loses only one."""
+
+    kind: str
+    causes: Sequence[Cause]
 
 
 class Solved(NamedTuple):
@@ -174,7 +194,7 @@ class Solved(NamedTuple):
     point: Point | None = None
 
 
-Outcome = Note | Failure | Built | Solved | OptimumRecord | Proven | Trace
+Outcome = Note | Failure | Built | Solved | OptimumRecord | Proven | Trace | Tested
 """What solving a batch yields."""
 
 # How a task ends.

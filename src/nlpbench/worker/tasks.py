@@ -23,6 +23,7 @@ from nlpbench.referee.judge import Verdict
 from nlpbench.results.rows import VERIFIED
 from nlpbench.worker import examine, messages
 from nlpbench.worker.clock import Clock, Phase
+from nlpbench.worker.explain import repeat
 from nlpbench.worker.messages import Built, Drawn, Outcome, Proven, Solved
 from nlpbench.worker.plan import Batch, Examined, Failure, Problem, SolverSetup
 from nlpbench.worker.problems import load_problem
@@ -45,6 +46,13 @@ class Tasks:
         """Yield the answers to a task."""
         self._clock.enter(Phase.PREPARING, task.settings.seconds_to_build)
         match task:
+            case messages.Repeat():
+                compiled = self.compiled(task.problem, task.settings)
+                if isinstance(compiled, Failure):
+                    yield compiled
+                else:
+                    self._clock.enter(Phase.PREPARING, task.settings.seconds_to_build)
+                    yield from repeat(task, compiled, self.solver_for(task.solver), self._clock)
             case Batch():
                 yield from self._solve(task)
             case messages.ExamineProblem():
@@ -129,9 +137,7 @@ class Tasks:
             yield Solved(run, point)
             if time.monotonic() - began > _BATCH_SECONDS:
                 break
-        if batch.traced:
-            yield compiled.iterates.trace()
-        elif best is not None:
+        if best is not None:
             yield compiled.test_optimum(*best)
 
     def _draw(self, task: messages.DrawFigure) -> Drawn:
