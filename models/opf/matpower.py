@@ -85,7 +85,7 @@ def _fields_of_code(code: str) -> dict[str, Matrix | str]:
             )
         if statement["stop"] or (statement["function"] and variables):
             break
-        struct = statement["outputs"] or struct
+        struct = (statement["outputs"] or struct).strip("[ ]")
         if (value := statement["value"]) and value[0] in "'\"":
             variables[statement["name"]] = value[1:-1]
         elif value and value[0] != "{":
