@@ -11,12 +11,12 @@ _INTERRUPTED = 130
 
 def run(
     targets: Annotated[
-        list[str],
+        list[str] | None,
         typer.Argument(
             metavar="TARGET...",
             help="A built-in suite or model; a .toml, .py, .ipynb or .nl file; or a folder.",
         ),
-    ],
+    ] = None,
     solver: Annotated[
         list[str] | None,
         Option(
@@ -27,6 +27,14 @@ def run(
         int | None, Option(metavar="K", help="Starts for each problem and solver (32).")
     ] = None,
     seed: Annotated[int | None, Option(metavar="S", help="Seed of the starts (0).")] = None,
+    vary: Annotated[
+        str | None,
+        Option(
+            metavar="WHAT",
+            help="What the starts vary: all (the default), free, 'variables=k[*],T0', near, "
+            "order or units.",
+        ),
+    ] = None,
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="Limit for each start (300).")
     ] = None,
@@ -54,7 +62,8 @@ def run(
         list[str] | None,
         Option(
             metavar="CONDITION",
-            help="Select problems: 'variables<=100', 'kind=linear', 'name=HS*'. Repeatable.",
+            help="Select problems: 'variables<=100', 'kind=linear', 'name=HS*', "
+            "'unsolved=DIR[:LABEL]'. Repeatable.",
         ),
     ] = None,
     success: Annotated[
@@ -75,6 +84,10 @@ def run(
         Path | None, Option(metavar="DIR", help="Results folder (a new one in results/runs/).")
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Do only what --out still lacks.")] = False,
+    redo: Annotated[
+        list[str] | None,
+        Option(metavar="LABEL", help="Run this solver of --out again, alone. Repeatable."),
+    ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the results in --out.")] = False,
     report: Annotated[bool, Option(help="Write report.html.")] = True,
     log: Annotated[bool, Option("--log", help="Show the solvers' logs.")] = False,
@@ -92,7 +105,7 @@ def run(
 
     try:
         results = nlpbench.run(
-            *targets,
+            *targets or (),
             solvers=solver,
             starts=starts,
             seed=seed,
@@ -115,6 +128,8 @@ def run(
             log=log,
             relax_integers=relax_integers or None,
             cache=cache,
+            vary=vary,
+            redo=redo or (),
         )
     except KeyboardInterrupt as interrupt:
         complain("Interrupted.", *getattr(interrupt, "__notes__", ()))

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from nlpbench.core.tolerances import Tolerances, tolerances_from
+from nlpbench.core.variation import checked_variation
 from nlpbench.files.schema import Finite, Integer, Positive, Schema
 
 _Factor = Annotated[Finite, Field(ge=1)]
@@ -51,6 +52,8 @@ class RunSettings(Schema):
     gate: GateRules = GateRules()
     success: Success = "hit"
     relax_integers: bool = False
+    vary: Annotated[str, BeforeValidator(checked_variation)] = "all"
+    """What differs from one start to the next."""
 
     @property
     def seconds_to_build(self) -> float:

@@ -51,7 +51,7 @@ class FileSaver:
             "os.utime": lambda path, *rest: self._save_content(path, rest[-1]),
             "os.mkdir": lambda path, _, folder: self._save_if_absent(_entry(path, folder)),
             "os.symlink": lambda _, path, folder: self._save_if_absent(_entry(path, folder)),
-            "os.link": lambda _, path, *rest: self._save_if_absent(_entry(path, rest[-1])),
+            "os.link": self._on_link,
             "os.remove": lambda path, folder: self._save(_entry(path, folder)),
             "os.rmdir": lambda path, folder: self._save(_entry(path, folder)),
             "shutil.rmtree": lambda path, folder: self._save_tree(_entry(path, folder)),
@@ -78,6 +78,10 @@ class FileSaver:
         if name not in ("", ":memory:") and "mode=ro" not in query:
             for ending in _SQLITE_ENDINGS:
                 self._save_content(name + ending, new="stray" if ending else "absent")
+
+    def _on_link(self, old: Any, new: Any, old_folder: int, new_folder: int) -> None:
+        self._save_content(old, old_folder)  # it can now be changed under another name
+        self._save_if_absent(_entry(new, new_folder))
 
     def _on_rename(self, old: Any, new: Any, old_folder: int, new_folder: int) -> None:
         source, target = _entry(old, old_folder), _entry(new, new_folder)

@@ -77,6 +77,9 @@ class ProblemRecord(_Record):
     """Likewise, of the starts that its sampler gave."""
     files: list[str] = []
     """The user's files that `fingerprint` is a digest of, relative to the results folder."""
+    equalities: int | None = None
+    drawn_variables: list[str] = []
+    """With `--vary free` or `variables=`, those that the starts draw."""
 
 
 class SolverRecord(_Record):
@@ -110,6 +113,7 @@ class Manifest(_Record):
     gate: GateRules = GateRules()
     success: Success = "hit"
     relax_integers: bool = False
+    vary: str = "all"
     where: list[str] = []
     suite_settings: dict[str, Any] | None = None
     """As the suite files gave them, so that resuming can tell an edit from an earlier override."""

@@ -52,10 +52,8 @@ class Journal:
             self._runs.append([run])
         self.count += 1
 
-    def add_build(
-        self, problem: str, size: Size, signature: Sequence[float], **more: object
-    ) -> None:
-        self._add_fact(name=problem, size=asdict(size), signature=signature, **more)
+    def add_build(self, problem: str, size: Size, **more: object) -> None:
+        self._add_fact(name=problem, size=asdict(size), **more)
 
     def add_proof(self, problem: str, proof: str) -> None:
         self._add_fact(name=problem, proof=proof)

@@ -33,11 +33,12 @@ def execute(
     with _engine(plan, pool, scheduler, notes) as work_through:
         with writing_to(destination.folder):
             folder = destination.claim()
-            own = (problem for problem in plan.problems if problem.source.is_users_code)
-            write_stored(folder, (b for p in own for b in (p.stored, p.drawn_starts) if b))
+            write_stored(folder, plan.own_blobs)
         manifest = manifest_of(plan, folder)
         if earlier:
-            manifest = manifest.model_copy(update={"started": earlier.started})
+            manifest = manifest.model_copy(
+                update={"started": earlier.started, "checks_claims": earlier.checks_claims}
+            )
         with _saying_how_to_continue(folder), closing(Journal(folder, manifest, done)) as journal:
             progress.count(manifest.planned_runs, lambda: journal.count)
             try:

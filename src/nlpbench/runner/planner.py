@@ -1,12 +1,14 @@
 """From a suite to a plan. Everything that can be refused is refused here, before any solving."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from nlpbench.core.model import DEFAULT_SOLVERS
 from nlpbench.core.settings import MOST_RUNS, RunSettings
 from nlpbench.core.solver import Options
+from nlpbench.core.stored_problem import StoredProblem
+from nlpbench.core.variation import named_variables, places_of
 from nlpbench.errors import InputError, Notes, some_of, unknown_name
 from nlpbench.files.output import printable
 from nlpbench.loaders.plugins import is_built_in_solver
@@ -31,6 +33,9 @@ from nlpbench.worker.messages import (
 from nlpbench.worker.plan import Examined, Failure, Plan, Problem, SolverSetup, unopened
 
 Warn = Callable[[str], None]
+Selection = tuple[Condition, ...]
+
+_MOST_TOLD = 10
 
 
 def make_plan(
@@ -41,7 +46,9 @@ def make_plan(
     if not where:
         unselected = [request for request in suite.problems if not request.where]
         _limit_runs(len(unselected), solvers, settings)
-    examined = examine_problems(suite.problems, settings, pool, warn, solvers)
+    if not suite.problems:  # they will come from the results folder
+        return Plan((), solvers, settings, where=tuple(condition.text for condition in where))
+    examined = examine_problems(_joined(suite.problems), settings, pool, warn, solvers)
     _say_which_solves(examined, notes)
     if not solvers:
         names = dict.fromkeys(name for item in examined for name in item.default_solvers)
@@ -60,9 +67,15 @@ def make_plan(
     for name in suite.settings.get("gate", {}).get("problems", ()):
         if name not in problems:
             raise InputError(f"gate.problems: {unknown_name('problem', name, problems)}")
-    asked = {name: item.request.where for name, item in zip(problems, examined, strict=True)}
+    asked = {
+        name: (item.request.where, *item.request.or_where)
+        for name, item in zip(problems, examined, strict=True)
+    }
     chosen = _selected(list(problems.values()), asked, where, settings, pool, warn)
     _limit_runs(len(chosen), solvers, settings)
+    if settings.vary == "free" or named_variables(settings.vary):
+        chosen = build_problems(chosen, lambda p: not p.signature, settings, pool, warn)
+        _say_what_is_drawn([p for p in chosen if not p.failure], settings.vary, notes)
     return Plan(
         tuple(chosen),
         solvers,
@@ -87,32 +100,85 @@ def _say_which_solves(examined: Sequence[Examined], notes: Notes) -> None:
         (notes.warn if item.stopped_by else notes.tell)(printable(which_solve(item)))
 
 
+def _say_what_is_drawn(problems: Sequence[Problem], vary: str, notes: Notes) -> None:
+    for pattern in named_variables(vary):
+        if problems and not any(places_of(pattern, p.drawn_variables) for p in problems):
+            names = (
+                StoredProblem.from_bytes(stored.read()).variable_names
+                if (stored := problems[0].stored)
+                else ()
+            )
+            known = {*names, *(name.partition("[")[0] for name in names)}
+            raise InputError(f"--vary: {unknown_name('variable', pattern, known)}")
+    if idle := [problem.name for problem in problems if not problem.drawn_variables]:
+        notes.warn(
+            f"--vary {vary} draws no variable of {some_of(idle)}, so its starts are all alike"
+        )
+    for problem in (problem for problem in problems[:_MOST_TOLD] if problem.drawn_variables):
+        drawn = problem.drawn_variables
+        notes.tell(printable(f"{problem.name}: the starts draw {some_of(drawn, most=12)}"))
+    if problems[_MOST_TOLD:]:
+        notes.tell("run.json lists the drawn variables of every problem")
+
+
+def _joined(requests: Sequence[ProblemRequest]) -> list[ProblemRequest]:
+    """A problem that several selections or patterns reach is asked for once, by any of them."""
+    joined: list[ProblemRequest] = []
+    places: dict[Hashable, int] = {}
+    for request in requests:
+        key = request.source, repr(request.params), request.name, request.stem
+        first = joined[places[key]] if key in places else None
+        if first and any(each.where or each.in_folder for each in (first, request)):
+            reference, others = (
+                first.reference or request.reference,
+                (*first.or_where, request.where),
+            )
+            joined[places[key]] = replace(first, or_where=others, reference=reference)
+        else:
+            places[key] = len(joined)
+            joined.append(request)
+    return joined
+
+
 def _selected(
     problems: list[Problem],
-    of_suites: Mapping[str, tuple[Condition, ...]],
+    of_suites: Mapping[str, Sequence[Selection]],
     where: Sequence[Condition],
     settings: RunSettings,
     pool: Pool,
     warn: Warn,
 ) -> list[Problem]:
-    """A problem is built for this only if its name passes and its model declares no size."""
+    """The problems that pass `where`, and one of the selections that their suites have for them.
 
-    def conditions(problem: Problem, on_size: bool) -> list[Condition]:
-        return [c for c in (*of_suites[problem.name], *where) if c.needs_size == on_size]
+    A problem is built for this only if its name passes and its model declares no size.
+    """
 
-    def passes(problem: Problem, on_size: bool) -> bool:
-        return all(c.holds(problem.name, problem.size) for c in conditions(problem, on_size))
+    def passed(problem: Problem) -> list[Selection]:
+        """For now, an unknown size passes."""
+        return [
+            selection
+            for selection in of_suites[problem.name]
+            if all(
+                condition.holds(problem.name, problem.size)
+                for condition in (*selection, *where)
+                if problem.size or not condition.needs_size
+            )
+        ]
 
-    named = [problem for problem in problems if passes(problem, on_size=False)]
-    sized = build_problems(
-        named, lambda p: not p.size and any(conditions(p, True)), settings, pool, warn
-    )
-    unknown = {p.name: p.failure for p in sized if not p.size and conditions(p, on_size=True)}
-    for name, failure in unknown.items():
-        warn(f"{name} is left out, since its size is unknown: {failure and failure.message}")
-    chosen = [p for p in sized if p.name not in unknown and passes(p, on_size=True)]
+    def lacks_size(problem: Problem) -> bool:
+        asking = (any(c.needs_size for c in (*each, *where)) for each in passed(problem))
+        return not problem.size and all(asking)
+
+    chosen = []
+    for problem in build_problems([*filter(passed, problems)], lacks_size, settings, pool, warn):
+        if lacks_size(problem):
+            cause = problem.failure and problem.failure.message
+            warn(f"{problem.name} is left out, since its size is unknown: {cause}")
+        elif passed(problem):
+            chosen.append(problem)
     # With a selection of the whole run, a suite may well have nothing to add.
-    idle = set() if where else set(of_suites.values()) - {of_suites[p.name] for p in chosen}
+    asked = {selection for selections in of_suites.values() for selection in selections}
+    idle = set() if where else asked - {each for problem in chosen for each in passed(problem)}
     if idle or not chosen:
         texts = (condition.text for condition in next(iter(idle), where))
         raise InputError(f"no problem matches the selection {' and '.join(texts)}")

@@ -35,6 +35,7 @@ def manifest_of(plan: Plan, folder: Path) -> Manifest:
         gate=settings.gate,
         success=settings.success,
         relax_integers=settings.relax_integers,
+        vary=settings.vary,
         where=list(plan.where),
         suite_settings=as_json(plan.suite_settings),
         problems=[problem_record(problem, folder) for problem in plan.problems],
@@ -61,6 +62,8 @@ def problem_record(problem: Problem, folder: Path) -> ProblemRecord:
         optima=dict(problem.optima),
         proof=problem.proof,
         relaxed_integers=problem.relaxed_integers,
+        equalities=problem.equalities,
+        drawn_variables=list(problem.drawn_variables),
         stored=problem.stored.digest if is_own and problem.stored else "",
         drawn_starts=problem.drawn_starts.digest if problem.drawn_starts else "",
         files=sorted(_relative(path, folder) for path in problem.needs) if is_own else [],
@@ -115,6 +118,8 @@ def stored_problem(record: ProblemRecord, folder: Path) -> Problem | None:
         script_options=record.script_options,
         identity=record.identity,
         relaxed_integers=record.relaxed_integers,
+        equalities=record.equalities,
+        drawn_variables=tuple(record.drawn_variables),
         stored=stored,
         drawn_starts=starts,
     )
@@ -127,7 +132,7 @@ def recorded_files(record: ProblemRecord, folder: Path) -> frozenset[Path]:
 def recorded_settings(manifest: Manifest) -> RunSettings:
     """The settings under which one of a folder's solves is repeated."""
     kept = {"seed", "time_limit", "build_limit", "memory_limit", "tolerances", "relax_integers"}
-    return RunSettings(**manifest.model_dump(include={"starts", *kept}))
+    return RunSettings(**manifest.model_dump(include={"starts", "vary", *kept}))
 
 
 def recorded_reference(record: ProblemRecord) -> Reference | None:
@@ -138,6 +143,12 @@ def recorded_reference(record: ProblemRecord) -> Reference | None:
 
 def solver_request(record: SolverRecord, folder: Path) -> SolverRequest:
     return SolverRequest(_source(record.source, folder), record.label, record.options, record.vary)
+
+
+def recorded_solver(record: SolverRecord, folder: Path) -> SolverSetup:
+    """A solver as the folder describes it, without loading it. It is not fit to be run."""
+    facts = {name: value for name, value in record if name != "source"}
+    return SolverSetup(source=_as_recorded(record.source, folder), needs=frozenset(), **facts)
 
 
 def standing_as_before(suite: Suite, earlier: Manifest, folder: Path) -> Suite:

@@ -37,7 +37,7 @@ def resumed_settings(
 ) -> dict[str, Any]:
     """A setting stays as the folder has it, unless the user overrides it or edits the suite."""
     kept = {"starts", "seed", "time_limit", "memory_limit", "tolerances", "success"}
-    kept.add("relax_integers")
+    kept |= {"relax_integers", "vary"}
     if earlier.build_limit != RunSettings(time_limit=earlier.time_limit).seconds_to_build:
         kept.add("build_limit")
     folder = earlier.model_dump(include=kept) | {
@@ -56,14 +56,19 @@ def resumed_settings(
     return overlaid(suite.declared, folder, {"gate": suite.declared.get("gate", {})}, overrides)
 
 
-def continued(plan: Plan, earlier: Manifest, folder: Path, pool: Pool, warn: Warn) -> Plan:
-    """The plan together with all that the folder was planned to hold. Refuses if that changed."""
-    if swap := _swapped(earlier, plan):
+def continued(
+    plan: Plan, earlier: Manifest, folder: Path, pool: Pool, warn: Warn, redo: Collection[str] = ()
+) -> Plan:
+    """The plan together with all that the folder was planned to hold. Refuses if that changed.
+
+    Only the solvers whose labels are in `redo` may have changed.
+    """
+    if not redo and (swap := _swapped(earlier, plan)):
         raise _refusal(folder, swap)
     settings = plan.settings
     results = load_results(folder)
     answered = set(results.runs["problem"][results.runs["sense"] != ""])
-    solvers = _all_solvers(plan, earlier, folder, pool)
+    solvers = _all_solvers(plan, results, pool, redo)
     plan = replace(plan, solvers=solvers)
     problems = _all_problems(plan, earlier, folder, pool, warn)
     problems = build_problems(
@@ -77,7 +82,9 @@ def continued(plan: Plan, earlier: Manifest, folder: Path, pool: Pool, warn: War
         overlaid(earlier.suite_settings or {}, plan.suite_settings),
         plan.where,
     )
-    if change := next(changes(earlier, recorded_plan.manifest_of(whole, folder), answered), None):
+    others = [record for record in earlier.solvers if record.label not in redo]
+    before = earlier.model_copy(update={"solvers": others})
+    if change := next(changes(before, recorded_plan.manifest_of(whole, folder), answered), None):
         raise _refusal(folder, change)
     if settings.time_limit != earlier.time_limit:
         warn(f"the rows from before resuming had a time limit of {earlier.time_limit:g} s")
@@ -137,14 +144,19 @@ def _all_problems(
 
 
 def _all_solvers(
-    plan: Plan, earlier: Manifest, folder: Path, pool: Pool
+    plan: Plan, results: Results, pool: Pool, redo: Collection[str]
 ) -> tuple[SolverSetup, ...]:
-    solvers = {solver.label: solver for solver in plan.solvers}
-    requests = [
-        recorded_plan.solver_request(record, folder)
-        for record in earlier.solvers
-        if record.label not in solvers
-    ]
+    """A solver of the folder that has nothing left to do is not loaded, and so may have changed."""
+    earlier, folder, rows = results.manifest, results.folder, results.runs["solver"].value_counts()
+    solvers, requests = {solver.label: solver for solver in plan.solvers}, []
+    problems = len({problem.name for problem in (*earlier.problems, *plan.problems)})
+    for record in (record for record in earlier.solvers if record.label not in solvers):
+        planned = problems * (plan.settings.starts if record.takes_start else 1)
+        is_idle = record.label not in redo if redo else rows.get(record.label, 0) == planned
+        if is_idle:
+            solvers[record.label] = recorded_plan.recorded_solver(record, folder)
+        else:
+            requests.append(recorded_plan.solver_request(record, folder))
     solvers |= {solver.label: solver for solver in examine_solvers(requests, plan.settings, pool)}
     kept = [
         replace(solvers.pop(record.label), takes_script_options=record.takes_script_options)
@@ -174,7 +186,8 @@ def _with_points_tested(plan: Plan, results: Results, pool: Pool) -> Plan:
 
 
 def _refusal(folder: Path, change: str) -> InputError:
-    return InputError(f"cannot resume {folder}: {change}; use --overwrite or another --out")
+    remedy = "--redo LABEL to run that solver again, " if "solver" in change else ""
+    return InputError(f"cannot resume {folder}: {change}; use {remedy}--overwrite or another --out")
 
 
 def _swapped(earlier: Manifest, plan: Plan) -> str | None:
@@ -201,6 +214,8 @@ def changes(earlier: Manifest, now: Manifest, answered: Collection[str]) -> Iter
     """What would make the same start give another row, for the problems and solvers in both."""
     if earlier.seed != now.seed:
         yield f"the seed changed from {earlier.seed} to {now.seed}"
+    if earlier.vary != now.vary:
+        yield f"what the starts vary changed from {earlier.vary} to {now.vary}"
     yield from _changed("tolerance", asdict(earlier.tolerances), asdict(now.tolerances))
     problems = {record.name: record for record in earlier.problems}
     for problem in now.problems:

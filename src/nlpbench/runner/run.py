@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +20,7 @@ from nlpbench.files.schema import checked
 from nlpbench.runner.destination import Destination
 from nlpbench.runner.progress import progress_display
 from nlpbench.runner.recorded_plan import standing_as_before
-from nlpbench.suites.selection import parse_conditions
+from nlpbench.suites.selection import as_recorded, parse_conditions
 from nlpbench.suites.targets import gather
 from nlpbench.supervisor.guardian import MARK
 from nlpbench.supervisor.pool import local_pool, usable_cores
@@ -59,6 +60,8 @@ def run(
     log: bool = False,
     relax_integers: bool | None = None,
     cache: bool = True,
+    vary: str | None = None,
+    redo: str | Sequence[str] = (),
 ) -> Results:
     """Solve every problem with every solver from every start, and write a results folder.
 
@@ -82,6 +85,7 @@ def run(
         "tolerances": tolerances,
         "success": success,
         "relax_integers": relax_integers,
+        "vary": vary,
     }
     overrides = {name: value for name, value in given.items() if value is not None}
     conditions = parse_conditions(where or (), "--where")
@@ -94,12 +98,19 @@ def run(
             params or {},
             _instances(instances, grid, params or {}),
             _references(references),
+            may_be_empty=bool(redo),
         )
     if not cache:
         uncached = (replace(request, may_cache=False) for request in suite.problems)
         suite = replace(suite, problems=tuple(uncached))
-    with Destination(out, targets, resume, overwrite) as destination:
-        earlier = destination.earlier
+    if redo and (out is None or overwrite):
+        raise InputError("--redo needs --out, the folder to change, and goes without --overwrite")
+    with Destination(out, targets, resume or bool(redo), overwrite) as destination:
+        earlier, labels = destination.earlier, []
+        if redo:
+            from nlpbench.runner.redo import labels_to_redo, redone
+
+            labels = labels_to_redo([redo] if isinstance(redo, str) else redo, destination)
         notes = Notes(earlier.notes if earlier else ())
         size = jobs or usable_cores()
         if earlier:
@@ -110,7 +121,7 @@ def run(
             )
             settings = settings.model_copy(update={"starts": max(settings.starts, earlier.starts)})
             suite = standing_as_before(suite, earlier, destination.folder)
-            conditions = conditions or parse_conditions(earlier.where, "--where")
+            conditions = conditions or as_recorded(earlier.where, earlier.problems)
         else:
             settings = checked(RunSettings, suite.settings, "")
             # A worker costs a second to start, which a spare one never earns back.
@@ -125,12 +136,21 @@ def run(
 
             with progress_display(pool, progress) as display:
                 plan = make_plan(suite, conditions, settings, pool, notes)
+                if labels:
+                    plan = replace(
+                        plan, solvers=tuple(s for s in plan.solvers if s.label in labels)
+                    )
                 if earlier:
-                    plan = continued(plan, earlier, destination.folder, pool, notes.warn)
+                    plan = continued(plan, earlier, destination.folder, pool, notes.warn, labels)
                 plan = with_script_options(plan, pool, notes.warn)
                 if report:
                     aside.submit(import_module, "matplotlib.figure")  # while the workers solve
-                results = execute(plan, destination, pool, scheduler, notes, display, log)
+                solve = partial(
+                    execute, pool=pool, scheduler=scheduler, notes=notes, progress=display, log=log
+                )
+                results = (
+                    redone(plan, labels, destination, solve) if labels else solve(plan, destination)
+                )
             if cache:
                 prune()
             if report:

@@ -35,7 +35,7 @@ def model_sources(text: str, base: Path, data: Path | None = None) -> tuple[list
             )
         absolute = path.parent.resolve() / path.name
         return [Source("file", member, absolute, data and data.resolve())], False
-    if ":" in text and "*" in text:
+    if ":" in text and ("*" in text or "?" in text):
         return [Source("installed", name) for name in models_matching(text)], True
     return [Source("installed", text, data=data and data.resolve())], False
 

@@ -32,6 +32,8 @@ class ProblemRequest:
     """The table of instances that it is a row of."""
     where: tuple[Condition, ...] = ()
     """What its suite file asks of it."""
+    or_where: tuple[tuple[Condition, ...], ...] = ()
+    """The same for each other entry that reaches this problem. It need only pass one."""
     may_cache: bool = True
 
     @property

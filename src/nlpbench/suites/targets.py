@@ -34,12 +34,13 @@ def gather(
     params: Params,
     instances: "Instances | None",
     references: Path | Mapping[str, float | None] | None,
+    may_be_empty: bool = False,
 ) -> Suite:
     suites = [suite for target in _targets(targets) for suite in _named(target, instances)]
-    if not suites:
+    if not (suites or may_be_empty):
         raise InputError("name a suite, a model, a file or a folder to run")
     problems = [problem for suite in suites for problem in suite.problems]
-    if not problems:
+    if suites and not problems:
         raise InputError(f"{', '.join(map(str, targets))}: there are no [[problems]] to run")
     if params:
         problems = _overridden(problems, params)

@@ -92,10 +92,11 @@ class Backlog:
                     case Built():
                         self._journal.add_build(
                             problem,
-                            outcome.size,
-                            outcome.signature,
-                            identity=outcome.identity,
-                            relaxed_integers=outcome.relaxed_integers,
+                            **{
+                                name: fact
+                                for name, fact in vars(outcome).items()
+                                if name != "stored"
+                            },
                         )
                     case Proven():
                         self._journal.add_proof(problem, outcome.proof)

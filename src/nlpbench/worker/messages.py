@@ -161,6 +161,8 @@ class Built:
     signature: tuple[float, ...]
     identity: Mapping[str, float]
     relaxed_integers: int
+    equalities: int | None
+    drawn_variables: tuple[str, ...]
     stored: Blob | None = None
 
 

@@ -50,6 +50,8 @@ class Problem:
     identity: Mapping[str, float] = field(default_factory=dict)
 
     relaxed_integers: int = 0
+    equalities: int | None = None
+    drawn_variables: tuple[str, ...] = ()
     other_files: frozenset[Path] = frozenset()
     """Further files that it reads, which the signature guards in place of the fingerprint."""
     stored: Blob | None = None
@@ -125,6 +127,12 @@ class Plan:
     where: tuple[str, ...] = ()
     deselected: frozenset[str] = frozenset()
     """The problems that a selection left out."""
+
+    @property
+    def own_blobs(self) -> list[Blob]:
+        """What a results folder keeps of the problems that came from users' code."""
+        own = (problem for problem in self.problems if problem.source.is_users_code)
+        return [blob for problem in own for blob in (problem.stored, problem.drawn_starts) if blob]
 
 
 @dataclass(frozen=True)

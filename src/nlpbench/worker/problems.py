@@ -19,6 +19,7 @@ from nlpbench.core.settings import RunSettings
 from nlpbench.core.source import digest
 from nlpbench.core.starts import Starts
 from nlpbench.core.stored_problem import StoredProblem
+from nlpbench.core.variation import named_variables
 from nlpbench.errors import InputError
 from nlpbench.loaders.models import OpenModel, import_pyomo, open_model
 from nlpbench.loaders.notes import collected_warnings, warn
@@ -45,7 +46,7 @@ class DrawnStarts:
 
 def draw_starts(nlp: Nlp, sampler: Sampler, settings: RunSettings) -> Blob:
     """Draw all of a run's starts now, while the sampler is at hand."""
-    starts = Starts(nlp, settings.seed, sampler)
+    starts = Starts(nlp, settings.seed, sampler, settings.vary)
     points, errors = np.zeros((settings.starts, nlp.x_initial.size)), [""] * settings.starts
     for index in range(settings.starts):
         try:
@@ -80,15 +81,22 @@ def load_problem(problem: Problem, settings: RunSettings) -> Loaded:
     )
     drawn = problem.drawn_starts
     return Loaded(
-        nlp, DrawnStarts(drawn) if drawn else Starts(nlp, settings.seed, sampler), sampler
+        nlp,
+        DrawnStarts(drawn) if drawn else Starts(nlp, settings.seed, sampler, settings.vary),
+        sampler,
     )
 
 
-def built_facts(nlp: Nlp, sampler: Sampler | None = None) -> Built:
+def built_facts(nlp: Nlp, settings: RunSettings, sampler: Sampler | None = None) -> Built:
     numbers = signature(nlp)
     if nlp.model_name is not None:  # its files do not identify it, so its starts must
         numbers = *numbers, _first_draw(sampler, nlp.params)
-    return Built(nlp.size, numbers, identity(nlp), nlp.stored.integers.size)
+    drawn: tuple[str, ...] = ()
+    if settings.vary == "free" or named_variables(settings.vary):
+        places = Starts(nlp, settings.seed, vary=settings.vary).drawn
+        drawn = tuple(nlp.variable_names[place] for place in places)
+    equalities = int((nlp.g_lower == nlp.g_upper).sum())
+    return Built(nlp.size, numbers, identity(nlp), nlp.stored.integers.size, equalities, drawn)
 
 
 def _nlp(problem: Problem, settings: RunSettings) -> Nlp:

@@ -3,16 +3,19 @@
 import math
 import time
 import traceback
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlpbench.core.nlp import Vector
+from nlpbench.compiler.assemble import nlp_of
+from nlpbench.core.nlp import Nlp, Vector
+from nlpbench.core.rewrite import rewrite_for
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import EVALUATIONS, Claim, Proof, Settings, Solve, Solver
+from nlpbench.core.variation import REWRITES
 from nlpbench.errors import InputError
 from nlpbench.referee.judge import Referee, Verdict
 from nlpbench.referee.local_optimum import examine_optimum
@@ -26,6 +29,7 @@ from nlpbench.worker.plan import Batch
 from nlpbench.worker.problems import Loaded, built_facts
 
 _MOST_PREPARED = 16
+_ORIGIN = ("model_name", "params", "source_file")
 
 
 def seconds_before_kill(time_limit: float) -> float:
@@ -46,27 +50,40 @@ class _Prepared:
 
 class CompiledProblem:
     def __init__(self, loaded: Loaded, settings: RunSettings, clock: Clock) -> None:
-        self.nlp = nlp = loaded.nlp
-        self.loaded = loaded
-        self.iterates = Iterates(nlp)
+        self.nlp, self.loaded = loaded.nlp, loaded
         self.proof: Proof = ""
-        self._clock = clock
-        self._settings = settings
-        self._meter = nlp.functions.meter
-        self._starts = loaded.starts
-        self._prepared: dict[tuple[str, str, str], _Prepared] = {}
+        self._clock, self._settings = clock, settings
+        self._as_written = _Form(self.nlp, clock)
+        self.iterates = self._as_written.iterates
+        """Those of the latest solve, if it was traced."""
 
     def run(self, batch: Batch, solver: Solver, start: int) -> tuple[Run, Claim]:
-        prepared = self._prepare(batch, solver, start)
-        claim, times = self._claim(batch, prepared, start)
+        """Solve from one start. The row and the claim are about the problem as it was written."""
+        settings, form, rewrite = self._settings, self._as_written, None
+        draw, rewrite_seconds = partial(self.loaded.starts.__getitem__, start), 0.0
+        if settings.vary in REWRITES and start and solver.takes_start:
+            self._clock.enter(Phase.PREPARING, settings.seconds_to_build)
+            began = time.perf_counter()
+            rewrite = rewrite_for(self.nlp.stored, settings.vary, settings.seed, start)
+            origin = {name: getattr(self.nlp, name) for name in _ORIGIN}
+            form = _Form(nlp_of(rewrite.applied(self.nlp.stored)).labelled(**origin), self._clock)
+            draw, rewrite_seconds = form.nlp.x_initial.copy, time.perf_counter() - began
+        self.iterates = form.iterates
+        prepared = form.prepare(batch, solver, start)
+        made, times = form.claim(batch, prepared, draw)
+        claim = rewrite.as_written(made) if rewrite else made
         seconds, cpu_seconds = times.tolist()
-        counts = self._evaluations(claim)
-        shared = self._meter.build_seconds
-        setup_seconds = prepared.seconds + sum(shared.get(name, 0) for name in prepared.derivatives)
+        counts = form.evaluations(claim)
+        setup_seconds = rewrite_seconds + form.setup_seconds(prepared)
         if solver.route == "elsewhere" or isinstance(prepared.solve, Claim):
             seconds = cpu_seconds = setup_seconds = math.nan
         self._clock.enter(Phase.JUDGING, batch.settings.seconds_to_build)
         judgement = self._referee.judge(claim, bound_only=solver.bound_only)
+        if rewrite and judgement.false_claim:
+            given = Referee(form.nlp, settings.tolerances).judge(made, bound_only=solver.bound_only)
+            if not given.false_claim:
+                remark = f"{judgement.remark}, but the claim holds in the solver's own units"
+                judgement = replace(judgement, false_claim=False, remark=remark)
         self.proof = judgement.proof or self.proof
         run = Run(
             batch.problem.name,
@@ -112,13 +129,28 @@ class CompiledProblem:
 
     @cached_property
     def built(self) -> Built:
-        return built_facts(self.nlp, self.loaded.sampler)
+        return built_facts(self.nlp, self._settings, self.loaded.sampler)
 
     @cached_property
     def _referee(self) -> Referee:
         return Referee(self.nlp, self._settings.tolerances)
 
-    def _claim(self, batch: Batch, prepared: _Prepared, start: int) -> tuple[Claim, Vector]:
+
+class _Form:
+    """A problem as solvers are given it: as it was written, or rewritten for one start."""
+
+    def __init__(self, nlp: Nlp, clock: Clock) -> None:
+        self.nlp, self.iterates = nlp, Iterates(nlp)
+        self._clock, self._meter = clock, nlp.functions.meter
+        self._prepared: dict[tuple[str, str, str], _Prepared] = {}
+
+    def setup_seconds(self, prepared: _Prepared) -> float:
+        shared = self._meter.build_seconds
+        return prepared.seconds + sum(shared.get(name, 0) for name in prepared.derivatives)
+
+    def claim(
+        self, batch: Batch, prepared: _Prepared, draw: Callable[[], Vector]
+    ) -> tuple[Claim, Vector]:
         """The claim, and the seconds that it took by the wall clock and on the processor."""
         began = np.full(2, math.nan)
         self._meter.calls.clear()
@@ -126,7 +158,7 @@ class CompiledProblem:
             return prepared.solve, began
         try:
             self._clock.enter(Phase.SAMPLING, batch.settings.seconds_to_build)
-            point = self._starts[start]
+            point = draw()
             self._clock.enter(Phase.SOLVING, seconds_before_kill(batch.settings.time_limit))
             self._meter.fetched.clear()
             began = self._now()
@@ -139,7 +171,7 @@ class CompiledProblem:
         prepared.derivatives.update(self._meter.fetched, self._meter.calls)
         return claim, seconds
 
-    def _evaluations(self, claim: Claim) -> Mapping[str, int]:
+    def evaluations(self, claim: Claim) -> Mapping[str, int]:
         """A solver that never calls the Nlp evaluates in its own way, so nothing is known."""
         if claim.evaluations is not None:
             return claim.evaluations
@@ -151,7 +183,7 @@ class CompiledProblem:
         wall = time.perf_counter() - sum(self._meter.build_seconds.values())
         return np.array([wall, cpu_time() - self._meter.build_cpu_seconds])
 
-    def _prepare(self, batch: Batch, solver: Solver, start: int) -> _Prepared:
+    def prepare(self, batch: Batch, solver: Solver, start: int) -> _Prepared:
         options = batch.options_for(start)
         key = batch.problem.name, batch.solver.label, repr(options)
         if key in self._prepared:

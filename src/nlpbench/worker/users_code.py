@@ -191,7 +191,7 @@ class _Order:
                 notes.warn(f"{self.source}: its figure hook cannot be kept for the report: {error}")
         problem = replace(
             examined.problem,
-            **vars(replace(built_facts(nlp), stored=blob_of(nlp.stored.to_bytes()))),
+            **vars(replace(built_facts(nlp, settings), stored=blob_of(nlp.stored.to_bytes()))),
             script_options=taken.options,
             drawn_starts=draw_starts(nlp, model.sampler, settings) if model.sampler else None,
             pickles=pickles,
