@@ -14,6 +14,7 @@ from nlpbench.files.paths import is_installed
 _CHANGES = {"os.remove": 1, "os.rename": 2, "os.truncate": 1}
 """How many of each event's first arguments are paths that it changes."""
 _EVENTS = {"open", "sqlite3.connect", "os.listdir", "os.scandir", *_CHANGES}
+_IMPORTERS = ("<frozen importlib", "<frozen zipimport")
 _SYSTEM_FOLDERS = ("/dev", "/etc", "/proc", "/sys", "/usr/lib", "/usr/share")
 
 
@@ -57,7 +58,7 @@ def _listen() -> None:
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
         if event in _EVENTS and _recording:
             caller = sys._getframe().f_back
-            if not (caller and "importlib._bootstrap" in caller.f_code.co_filename):
+            if not (caller and caller.f_code.co_filename.startswith(_IMPORTERS)):
                 _recording[-1].note(event, arguments)
 
     sys.addaudithook(hook)
