@@ -1,7 +1,9 @@
 """A problem as an .nl file that is written once, and then given any start."""
 
+import gc
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,6 +50,19 @@ class NlFile:
         return multipliers
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """The many small objects form no cycles, and searching them would nearly double the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collections()
 def nl_file(
     nlp: Nlp,
     templates: Mapping[str, str] = TEMPLATES,
