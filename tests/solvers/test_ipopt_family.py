@@ -30,10 +30,10 @@ def test_an_options_file_overrides_defaults_but_not_named_options(name, file, so
     assert claim.status == "converged"
 
 
-def test_an_options_file_chooses_the_hessian_and_the_linear_solver(file, solved, compiled, capfd):
+def test_an_options_file_chooses_the_hessian_and_the_linear_solver(file, prepared, compiled, capfd):
     nlp = compiled("hs071")
     options = file("hessian_approximation limited-memory\nlinear_solver spral\nmax_iter 0\n")
-    solved("ipopt", nlp, options, log=True)
+    prepared("ipopt", nlp, options, log=True)(nlp.x_initial)
     log = capfd.readouterr().out
     assert "linear solver spral" in log
     assert re.search(r"Lagrangian Hessian\.+: +0", log)
