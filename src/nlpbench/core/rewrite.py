@@ -88,14 +88,13 @@ def rewrite_for(stored: StoredProblem, vary: str, seed: int, start: int) -> Rewr
     if vary == "order":
         x_order, g_order = (rng.permutation(size) for size in sizes)
         return Rewrite(x_order, g_order, np.ones(sizes[0]), np.ones(sizes[1]))
-    per_x, per_g = (
-        2.0 ** rng.integers(-_LARGEST_EXPONENT, _LARGEST_EXPONENT + 1, size) for size in sizes
-    )
+    exponents = rng.integers(-_LARGEST_EXPONENT, _LARGEST_EXPONENT + 1, sum(sizes))
+    per_x, per_g = np.split(np.ldexp(1.0, exponents), [sizes[0]])
     return Rewrite(np.arange(sizes[0]), np.arange(sizes[1]), per_x, per_g)
 
 
 def _restored(values: ArrayLike | None, order: Indices, factors: Vector) -> ArrayLike | None:
     with suppress(Exception):  # a solver may hand back anything, and the referee says what is wrong
         if values is not None and (given := np.asarray(values, float).ravel()).size == order.size:
-            return (given * factors)[order.argsort()]
+            return np.asarray((given * factors)[order.argsort()])
     return values

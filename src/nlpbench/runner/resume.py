@@ -149,7 +149,7 @@ def _all_solvers(
     """A solver of the folder that has nothing left to do is not loaded, and so may have changed."""
     earlier, folder, rows = results.manifest, results.folder, results.runs["solver"].value_counts()
     solvers, requests = {solver.label: solver for solver in plan.solvers}, []
-    problems = len({problem.name for problem in (*earlier.problems, *plan.problems)})
+    problems = len({p.name for p in earlier.problems} | {p.name for p in plan.problems})
     for record in (record for record in earlier.solvers if record.label not in solvers):
         planned = problems * (plan.settings.starts if record.takes_start else 1)
         is_idle = record.label not in redo if redo else rows.get(record.label, 0) == planned

@@ -67,7 +67,7 @@ class CompiledProblem:
             rewrite = rewrite_for(self.nlp.stored, settings.vary, settings.seed, start)
             origin = {name: getattr(self.nlp, name) for name in _ORIGIN}
             form = _Form(nlp_of(rewrite.applied(self.nlp.stored)).labelled(**origin), self._clock)
-            draw, rewrite_seconds = form.nlp.x_initial.copy, time.perf_counter() - began
+            draw, rewrite_seconds = partial(np.copy, form.nlp.x_initial), time.perf_counter() - began
         self.iterates = form.iterates
         prepared = form.prepare(batch, solver, start)
         made, times = form.claim(batch, prepared, draw)
