@@ -56,7 +56,7 @@ def run(
         Path | None, Option(metavar="CSV", help="Parameters, with a row for each problem.")
     ] = None,
     references: Annotated[
-        Path | None, Option(metavar="CSV", help="Known optimal values, by problem name.")
+        Path | None, Option(metavar="FILE", help="Known optimal values: a CSV or a .solu file.")
     ] = None,
     where: Annotated[
         list[str] | None,

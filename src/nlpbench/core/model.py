@@ -23,9 +23,13 @@ class Reference:
     """A published optimal value, in the model's own sense, and where it was published."""
 
     value: float
+    """NaN if only a bound, or infeasibility, was published."""
     source: str
     precision: float = 0.0
     """How far the true value may lie to either side, as for a value that was rounded."""
+    bound: float | None = None
+    """A value that no feasible point is said to beat."""
+    infeasible: bool = False
 
 
 Kind = Literal["unconstrained", "bounded", "linear", "nonlinear"]

@@ -114,6 +114,11 @@ class Rivals:
         """A point that proves the bound of this run wrong."""
         return self._first_to_beat(self._optimum_at(claimed.bound, claimed.sense), optimal=True)
 
+    def refutes(self, run: Run, bound: float) -> bool:
+        """Whether the point beats the bound by more than its violation explains."""
+        optimum = self._optimum_at(bound, run.sense)
+        return beats(answer_of(run), optimum, self._tolerance, optimal=True)
+
     def leads_by_violation(self, run: Run, value: float, *, proven: bool) -> bool:
         """Whether the point beats a bound or a reference, but only by its violation."""
         answer = answer_of(run)

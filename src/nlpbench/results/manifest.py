@@ -67,6 +67,8 @@ class ProblemRecord(_Record):
     """By solver label."""
     proof: Proof = ""
     reference_precision: float = 0.0
+    reference_bound: float | None = None
+    reference_infeasible: bool = False
     relaxed_integers: int = 0
     """How many integer variables are treated as continuous."""
     identity: dict[str, float] = {}

@@ -53,6 +53,7 @@ class _Comparison(NamedTuple):
     global_optimum: str
     detected: bool | None
     reference_precision: float
+    reference_bound: float
 
 
 class Standing(NamedTuple):
@@ -110,7 +111,7 @@ def comparison_table(runs: Iterable[Run], manifest: Manifest) -> pd.DataFrame:
         sense = next((run.sense for run in everything if run.sense), "")
         # A point is ahead of a rounded reference only if it is ahead of all that round to it.
         best_possible = reference - cost_of(problem.reference_precision, sense)
-        conflicts = _conflicts(by_solver, best_possible, rivals)
+        conflicts = _conflicts(by_solver, best_possible, _published_bound(problem, sense), rivals)
         rows += [
             _compare(group, problem, standing, reference, kind, sense, conflicts[solver], manifest)
             for solver, group in by_solver.items()
@@ -179,8 +180,17 @@ def _reference(
     return math.nan, ""
 
 
+def _published_bound(problem: ProblemRecord, sense: str) -> float:
+    """Infinite for an infeasible problem. No bound holds once integers have been relaxed."""
+    if problem.relaxed_integers:
+        return math.nan
+    if problem.reference_infeasible:
+        return cost_of(math.inf, sense)
+    return math.nan if problem.reference_bound is None else problem.reference_bound
+
+
 def _conflicts(
-    by_solver: Mapping[str, list[Run]], reference: float, rivals: Rivals
+    by_solver: Mapping[str, list[Run]], reference: float, published_bound: float, rivals: Rivals
 ) -> dict[str, str]:
     """For each solver, in words, where its bound or its best point contradicts another result."""
     found: dict[str, list[str]] = {solver: [] for solver in by_solver}
@@ -195,8 +205,17 @@ def _conflicts(
         else:
             name = f"the bound {claimed.bound + 0.0:.10g} of {claimed.solver}"
             targets.append((name, claimed.bound, True))
-    targets.append(("the reference", reference, False))
+    published = f"the published bound {published_bound + 0.0:.10g}"
+    targets += [("the reference", reference, False), (published, published_bound, True)]
     for best in filter(None, map(best_run, by_solver.values())):
+        if math.isinf(published_bound):
+            found[best.solver].append(
+                "the problem is published as infeasible, but its point is verified, "
+                f"with a violation of {best.violation:.2g}"
+            )
+            continue
+        if rivals.refutes(best, published_bound):
+            found[best.solver].append(f"its point at {best.objective:.10g} beats {published}")
         beaten = [
             name
             for name, value, proven in targets
@@ -267,6 +286,7 @@ def _compare(
         global_optimum=tested.global_optimum if tested else "",
         detected=any(map(standing.is_detected_by, runs)) if standing.status else None,
         reference_precision=problem.reference_precision if reference_kind else math.nan,
+        reference_bound=_published_bound(problem, sense),
     )
 
 

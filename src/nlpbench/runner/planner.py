@@ -1,5 +1,6 @@
 """From a suite to a plan. Everything that can be refused is refused here, before any solving."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from nlpbench.files.output import printable
 from nlpbench.loaders.plugins import is_built_in_solver
 from nlpbench.runner.problem_names import problem_names, require_plain
 from nlpbench.runner.users_code import examine_users_code, spooled, which_solve
-from nlpbench.suites.instances import read_references
+from nlpbench.suites.references import is_solu_file, read_references
 from nlpbench.suites.selection import Condition
 from nlpbench.suites.solver_spec import in_brackets, parse_solver
 from nlpbench.suites.suite import ProblemRequest, SolverRequest, Suite
@@ -313,14 +314,18 @@ def _with_references(
     problems: Mapping[str, Problem], given: Path | Mapping[str, float | None], warn: Warn
 ) -> dict[str, Problem]:
     references = read_references(given)
-    if unmatched := [name for name in references if name not in problems]:
+    unmatched = [name for name in references if name not in problems]
+    # A .solu file lists a whole library, of which a run takes a few.
+    if unmatched and not (is_solu_file(given) and len(unmatched) < len(references)):
         first = unknown_name("problem", unmatched[0], problems)
         others = some_of(unmatched[1:], most=4)
         also = f" (also unmatched: {others})" if others else ""
         origin = given.name if isinstance(given, Path) else "references"
         warn(f"{origin}: a reference matches no problem: {first}{also}")
-    return {
-        name: replace(problems[name], reference=reference)
-        for name, reference in references.items()
-        if name in problems
-    }
+    changed = {}
+    for name in references.keys() & problems.keys():
+        new, old = references[name], problems[name].reference
+        if old and math.isnan(new.value):
+            new = replace(old, bound=new.bound, infeasible=new.infeasible)
+        changed[name] = replace(problems[name], reference=new)
+    return changed

@@ -1,5 +1,6 @@
 """A plan as run.json records it, and back."""
 
+import math
 import os
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -48,11 +49,12 @@ def manifest_of(plan: Plan, folder: Path) -> Manifest:
 
 def problem_record(problem: Problem, folder: Path) -> ProblemRecord:
     is_own = problem.source.is_users_code
+    reference = problem.reference or Reference(math.nan, "")
     return ProblemRecord(
         name=problem.name,
         source=_source_record(_with_cwd(problem.source), folder),
         params=as_json(problem.params),
-        reference=problem.reference.value if problem.reference else None,
+        reference=None if math.isnan(reference.value) else reference.value,
         reference_source=problem.reference.source if problem.reference else None,
         fingerprint=problem.fingerprint,
         signature=list(problem.signature),
@@ -68,7 +70,9 @@ def problem_record(problem: Problem, folder: Path) -> ProblemRecord:
         drawn_starts=problem.drawn_starts.digest if problem.drawn_starts else "",
         files=sorted(_relative(path, folder) for path in problem.needs) if is_own else [],
         identity=dict(problem.identity),
-        reference_precision=problem.reference.precision if problem.reference else 0.0,
+        reference_precision=reference.precision,
+        reference_bound=reference.bound,
+        reference_infeasible=reference.infeasible,
     )
 
 
@@ -136,9 +140,15 @@ def recorded_settings(manifest: Manifest) -> RunSettings:
 
 
 def recorded_reference(record: ProblemRecord) -> Reference | None:
-    if record.reference is None:
+    if record.reference is None and record.reference_source is None:
         return None
-    return Reference(record.reference, record.reference_source or "", record.reference_precision)
+    return Reference(
+        math.nan if record.reference is None else record.reference,
+        record.reference_source or "",
+        record.reference_precision,
+        record.reference_bound,
+        record.reference_infeasible,
+    )
 
 
 def solver_request(record: SolverRecord, folder: Path) -> SolverRequest:

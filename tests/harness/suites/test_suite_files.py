@@ -4,7 +4,7 @@ import pytest
 
 from nlpbench import InputError, InputWarning
 from nlpbench.core.source import Source
-from nlpbench.suites.instances import read_references
+from nlpbench.suites.references import read_references
 from nlpbench.suites.solver_spec import parse_solver
 from nlpbench.suites.suite_file import read_suite
 from nlpbench.suites.targets import gather

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from nlpbench import InputError
-from nlpbench.suites.instances import read_references
+from nlpbench.suites.references import read_references
 from nlpbench.suites.targets import gather
 
 
