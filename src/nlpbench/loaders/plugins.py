@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
+from inspect import signature
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -121,6 +122,16 @@ def find_model(name: str) -> Model | None:
         elif (model := group.get(name)) is not None:
             return model
     return None
+
+
+def has_namesake_model(suite: str) -> bool:
+    """Whether a plug-in such as `opf` also has a model of this name, which needs parameters.
+
+    The name then means the model if parameters are given, and otherwise the suite.
+    """
+    if suite not in _entry_points("models") or (model := find_model(suite)) is None:
+        return False
+    return any(item.default is item.empty for item in signature(model.build).parameters.values())
 
 
 def installed_model(name: str) -> Model:

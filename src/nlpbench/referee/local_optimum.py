@@ -1,6 +1,5 @@
 """Whether a point is a local or a global optimum; docs/reference/local-optima.md explains it."""
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
@@ -35,7 +34,6 @@ def examine_optimum(
     x: ArrayLike | None,
     tolerances: Tolerances,
     multipliers: ArrayLike | None = None,
-    _seconds: float = math.inf,
     *,
     verdict: Verdict | None = None,
 ) -> LocalOptimum:

@@ -9,6 +9,10 @@ from nlpbench.loaders.plugins import find_model, models_matching
 
 MODEL_SUFFIXES = (".py", ".ipynb", ".nl")
 _NO_MODELS = {"conftest.py", "setup.py", "pyproject.toml"}
+_HINTS = {
+    **dict.fromkeys((".csv", ".tsv"), "; a table goes with --instances or --references"),
+    **dict.fromkeys((".m", ".mat"), "; for a MATPOWER case, run opf --param case=FILE"),
+}
 
 
 def model_sources(text: str, base: Path, data: Path | None = None) -> tuple[list[Source], bool]:
@@ -28,8 +32,7 @@ def model_sources(text: str, base: Path, data: Path | None = None) -> tuple[list
         if not path.is_file():
             raise InputError(_missing(path))
         if path.suffix.lower() not in MODEL_SUFFIXES:
-            is_table = path.suffix.lower() in (".csv", ".tsv")
-            hint = "; a table goes with --instances or --references" if is_table else ""
+            hint = _HINTS.get(path.suffix.lower(), "")
             raise InputError(
                 f"{path} is not a model (.py, .ipynb, .nl), a suite (.toml) or a folder{hint}"
             )

@@ -14,7 +14,7 @@ from nlpbench.core.settings import RunSettings
 from nlpbench.errors import InputError
 from nlpbench.files.schema import Finite, Integer, Schema, checked
 from nlpbench.files.toml_file import read_toml
-from nlpbench.loaders.plugins import find_model, installed_suites
+from nlpbench.loaders.plugins import find_model, has_namesake_model, installed_suites
 from nlpbench.suites.instances import Instances, grid_of, grid_points, instances_of
 from nlpbench.suites.model_files import model_sources
 from nlpbench.suites.selection import parse_conditions
@@ -121,9 +121,12 @@ def read_suite(path: Path, instances: "Instances | None" = None) -> Suite:
 def _installed_suite(entry: _ProblemEntry, suite: Path, origin: str) -> Path | None:
     """A model or a folder of the same name comes first."""
     other = installed_suites().get(entry.model)
-    if other in (None, suite) or (suite.parent / entry.model).exists() or find_model(entry.model):
+    if other in (None, suite) or (suite.parent / entry.model).exists():
         return None
-    if others := entry.model_fields_set - {"model", "where"}:
+    others = entry.model_fields_set - {"model", "where"}
+    if find_model(entry.model) and (others or not has_namesake_model(entry.model)):
+        return None
+    if others:
         raise InputError(f"{origin}: {entry.model} is a suite, so it takes no `{min(others)}`")
     return other
 

@@ -15,7 +15,7 @@ from nlpbench.core.source import Source, object_source
 from nlpbench.errors import InputError, InputWarning, in_any_case
 from nlpbench.files.decode import read_text
 from nlpbench.files.table import Cell, fold
-from nlpbench.loaders.plugins import installed_suites
+from nlpbench.loaders.plugins import has_namesake_model, installed_suites
 from nlpbench.suites.instances import Instances, instances_of
 from nlpbench.suites.model_files import MODEL_SUFFIXES, files_in, is_folder, model_sources
 from nlpbench.suites.solver_spec import parse_solver
@@ -36,8 +36,13 @@ def gather(
     references: Path | Mapping[str, float | None] | None,
     may_be_empty: bool = False,
 ) -> Suite:
+<<<<<<< HEAD
     suites = [suite for target in _targets(targets) for suite in _named(target, instances)]
     if not (suites or may_be_empty):
+=======
+    suites = [suite for target in _targets(targets) for suite in _named(target, params, instances)]
+    if not suites:
+>>>>>>> 7252132 (Run a user's MATPOWER file with opf --param case=FILE)
         raise InputError("name a suite, a model, a file or a folder to run")
     problems = [problem for suite in suites for problem in suite.problems]
     if suites and not problems:
@@ -137,8 +142,12 @@ def _own_name(given: object) -> str | None:
     return _UNNAMED if name in (None, "unknown", "<lambda>") else str(name)
 
 
-def _named(target: _Target, instances: "Instances | None") -> Iterator[Suite]:
-    for suite in _suites(target.given, target.data, instances):
+def _named(target: _Target, params: Params, instances: "Instances | None") -> Iterator[Suite]:
+    given, has_parameters = target.given, bool(params) or instances is not None
+    suites: Iterable[Suite] = _suites(given, target.data, instances)
+    if has_parameters and isinstance(given, str) and has_namesake_model(given):
+        suites = [_suite_of([Source("installed", given)], instances, in_folder=False)]
+    for suite in suites:
         if target.name and len({problem.source for problem in suite.problems}) > 1:
             raise InputError(f"'{target.name}' can name one model, and {target.given} has several")
         renamed = (replace(item, stem=target.name or item.stem) for item in suite.problems)

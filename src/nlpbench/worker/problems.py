@@ -1,11 +1,13 @@
 """A planned problem's functions and starts: from its stored form, the cache or its model."""
 
 import io
+import os
 import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
@@ -101,7 +103,10 @@ def built_facts(nlp: Nlp, settings: RunSettings, sampler: Sampler | None = None)
 
 def _nlp(problem: Problem, settings: RunSettings) -> Nlp:
     source = problem.source
-    data = source.data and digest([source.data])
+    # The cache itself watches neither temporary nor installed files, and a parameter may name one.
+    texts = (value for value in problem.params.values() if isinstance(value, str | Path))
+    paths = [os.path.expanduser(text) for text in (*texts, source.data or "")]  # noqa: PTH111
+    data = [digest([Path(path)]) for path in paths if os.path.isfile(path)]  # noqa: PTH113
     origin = str(source), problem.fingerprint if source.path else "", data
     key = "problem", origin, dict(problem.params), settings.relax_integers
     if problem.stored is not None:

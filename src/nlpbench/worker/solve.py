@@ -23,7 +23,6 @@ from nlpbench.results.manifest import OptimumRecord
 from nlpbench.results.rows import Run, one_line
 from nlpbench.worker.clock import Clock, Phase, cpu_time
 from nlpbench.worker.examine import failure_of
-from nlpbench.worker.iterates import Iterates
 from nlpbench.worker.messages import Built
 from nlpbench.worker.plan import Batch
 from nlpbench.worker.problems import Loaded, built_facts
@@ -54,8 +53,6 @@ class CompiledProblem:
         self.proof: Proof = ""
         self._clock, self._settings = clock, settings
         self._as_written = _Form(self.nlp, clock)
-        self.iterates = self._as_written.iterates
-        """Those of the latest solve, if it was traced."""
 
     def run(self, batch: Batch, solver: Solver, start: int) -> tuple[Run, Claim]:
         """Solve from one start. The row and the claim are about the problem as it was written."""
@@ -67,8 +64,10 @@ class CompiledProblem:
             rewrite = rewrite_for(self.nlp.stored, settings.vary, settings.seed, start)
             origin = {name: getattr(self.nlp, name) for name in _ORIGIN}
             form = _Form(nlp_of(rewrite.applied(self.nlp.stored)).labelled(**origin), self._clock)
-            draw, rewrite_seconds = partial(np.copy, form.nlp.x_initial), time.perf_counter() - began
-        self.iterates = form.iterates
+            draw, rewrite_seconds = (
+                partial(np.copy, form.nlp.x_initial),
+                time.perf_counter() - began,
+            )
         prepared = form.prepare(batch, solver, start)
         made, times = form.claim(batch, prepared, draw)
         claim = rewrite.as_written(made) if rewrite else made
@@ -124,7 +123,7 @@ class CompiledProblem:
     ) -> OptimumRecord:
         limit, tolerances = self._settings.seconds_to_build, self._settings.tolerances
         self._clock.enter(Phase.TESTING, limit)
-        found = examine_optimum(self.nlp, x, tolerances, multipliers, limit / 2, verdict=verdict)
+        found = examine_optimum(self.nlp, x, tolerances, multipliers, verdict=verdict)
         return OptimumRecord(start=start, **vars(found))
 
     @cached_property
@@ -140,7 +139,7 @@ class _Form:
     """A problem as solvers are given it: as it was written, or rewritten for one start."""
 
     def __init__(self, nlp: Nlp, clock: Clock) -> None:
-        self.nlp, self.iterates = nlp, Iterates(nlp)
+        self.nlp = nlp
         self._clock, self._meter = clock, nlp.functions.meter
         self._prepared: dict[tuple[str, str, str], _Prepared] = {}
 
@@ -192,8 +191,7 @@ class _Form:
             del self._prepared[next(iter(self._prepared))]
         self._clock.enter(Phase.PREPARING, batch.settings.seconds_to_build)
         nlp = self.nlp.labelled(problem_name=batch.problem.name)
-        on_iterate = self.iterates.watch(nlp) if batch.traced else None
-        settings = Settings(options, batch.settings.time_limit, batch.log, on_iterate)
+        settings = Settings(options, batch.settings.time_limit, batch.log)
         self._meter.fetched.clear()
         self._meter.calls.clear()
         began = self._now()
