@@ -36,13 +36,8 @@ def gather(
     references: Path | Mapping[str, float | None] | None,
     may_be_empty: bool = False,
 ) -> Suite:
-<<<<<<< HEAD
-    suites = [suite for target in _targets(targets) for suite in _named(target, instances)]
-    if not (suites or may_be_empty):
-=======
     suites = [suite for target in _targets(targets) for suite in _named(target, params, instances)]
-    if not suites:
->>>>>>> 7252132 (Run a user's MATPOWER file with opf --param case=FILE)
+    if not (suites or may_be_empty):
         raise InputError("name a suite, a model, a file or a folder to run")
     problems = [problem for suite in suites for problem in suite.problems]
     if suites and not problems:
