@@ -1,6 +1,6 @@
 """`casadi:NAME`: the other solvers in CasADi's wheel.
 
-The statuses are those in CasADi's sqpmethod.cpp, sleqp_interface.cpp and alpaqa_interface.cpp.
+The statuses are those in CasADi's sqpmethod.cpp and alpaqa_interface.cpp.
 """
 
 import re
@@ -23,6 +23,10 @@ from nlpbench.solvers.options import as_type
 
 _KINDS = {"OT_BOOL": bool, "OT_INT": int, "OT_DOUBLE": float, "OT_STRING": str}
 _A_YEAR = 3e7  # stands for no time limit, which these solvers cannot be told
+_LEFT_OUT = {
+    "fatrop": "it cannot stop at a time limit",
+    "sleqp": "it can stall for seconds past its time limit, while it formats its statistics",
+}
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,6 @@ def _sqpmethod(options: dict[str, Any], _seconds: float, log: bool) -> dict[str,
         of_qp[name.removeprefix(prefix)] = options.pop(name)
     printing = dict.fromkeys(("print_header", "print_iteration", "print_status"), log)
     return printing | options | {"qpsol_options": of_qp}
-
-
-def _sleqp(options: dict[str, Any], seconds: float, log: bool) -> dict[str, Any]:
-    own = {"print_level": 3 if log else 1, "max_wall_time": seconds}
-    own |= {name: options.pop(name) for name in (*own, "max_iter") if name in options}
-    return own | {"max_wall_time": min(own["max_wall_time"], seconds), "sleqp": options}
 
 
 def _alpaqa(options: dict[str, Any], seconds: float, log: bool) -> dict[str, Any]:
@@ -76,19 +74,6 @@ _METHODS = {
         # can diverge where three cuts of the step are too few. Its qpOASES is not quiet.
         defaults={"qpsol": "qrqp", "hessian_approximation": "limited-memory", "max_iter_ls": 30},
         stopped_by_callback=True,
-    ),
-    "sleqp": _Method(
-        "SLEQP, an active-set method of successive linear and quadratic programs",
-        _sleqp,
-        {
-            "optimal": "converged",
-            "infeasible": "infeasible",
-            "unbounded": "unbounded",
-            "iteration limit": "limit",
-            "time limit": "timeout",
-        },
-        counters={"objective": "n_call_nlp_f", "gradient": "n_call_nlp_grad_f"}
-        | {"constraint": "n_call_nlp_g", "jacobian": "n_call_nlp_jac_g"},
     ),
     "alpaqa": _Method(
         "alpaqa, an augmented Lagrangian method with PANOC",
@@ -128,15 +113,11 @@ def _prepare(name: str, nlp: Nlp, settings: Settings) -> Solve:
     def solve(start: Vector) -> Claim:
         nonlocal deadline
         deadline = time.perf_counter() + seconds
+        solver.run(start)
         try:
-            solver.run(start)
             stats = solver.stats()
-        except RuntimeError as error:
-            # Where a function is undefined, SLEQP raises, and sqpmethod leaves its status unset.
-            if "bad_alloc" in str(error):
-                raise MemoryError from None
-            message = "an evaluation failed" if "::stats" in str(error) else _cause(str(error))
-            return Claim("error", message=message, evaluations={})
+        except RuntimeError:  # sqpmethod leaves its status unset where a function is undefined
+            return Claim("error", message="an evaluation failed", evaluations={})
         ending = stats.get("return_status") or stats["unified_return_status"]
         status = method.statuses.get(ending, "error")
         # alpaqa has one ending for both of its limits.
@@ -150,12 +131,8 @@ def _check_options(name: str, options: Options) -> None:
     if (unknown := re.search(r"Unknown option: (\S+)", trial.error)) and unknown[1] in options:
         raise InputError(unknown_name(f"{name} option", unknown[1], casadi.nlpsol_options(name)))
     if trial.error:
-        raise InputError(f"{name} refuses its options: {_cause(trial.error)}")
-
-
-def _cause(error: str) -> str:
-    """The message of one of CasADi's exceptions, without the places in its source."""
-    return re.split(r"\.[ch]pp:\d+:\s*(?:Assertion .*\n)?", error)[-1].strip().partition("\n")[0]
+        cause = re.split(r"\.[ch]pp:\d+:\s*(?:Assertion .*\n)?", trial.error)[-1]
+        raise InputError(f"{name} refuses its options: {cause.strip().splitlines()[0]}")
 
 
 def _version(name: str) -> str:
@@ -166,8 +143,8 @@ def _version(name: str) -> str:
 
 def _named(text: str) -> Solver:
     name = Path(text).name.lower()  # it arrives as a path if a file happens to have that name
-    if name == "fatrop":
-        raise InputError("casadi:fatrop is not offered, because it cannot stop at a time limit")
+    if name in _LEFT_OUT:
+        raise InputError(f"casadi:{name} is not offered, because {_LEFT_OUT[name]}")
     if name not in _METHODS:
         raise InputError(unknown_name("solver of CasADi", name, _METHODS))
     return Solver(

@@ -7,14 +7,14 @@ from nlpbench import InputError
 from nlpbench.compiler.compile import compile_model
 from nlpbench.solvers.casadi_others import CASADI
 
-NAMES = ["sqpmethod", "sleqp", "alpaqa"]
-ITERATION_LIMITS = {"sqpmethod": "max_iter", "sleqp": "max_iter", "alpaqa": "alm.max_iter"}
+NAMES = ["sqpmethod", "alpaqa"]
+ITERATION_LIMITS = {"sqpmethod": "max_iter", "alpaqa": "alm.max_iter"}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_it_conforms(name):
-    conformance = nlpbench.check_solver(f"casadi:{name}", time_limit=3)
+    conformance = nlpbench.check_solver(f"casadi:{name}")
     assert conformance, str(conformance)
 
 
@@ -64,7 +64,7 @@ def test_a_branch_that_is_not_taken_may_be_undefined(name, size, solved):
         ("sqpmethod", {"max_itr": 3}, "did you mean 'max_iter'"),
         ("sqpmethod", {"max_iter": 0.5}, "max_iter must be a whole number"),
         ("sqpmethod", {"qpsol_options.none": 1}, "Unknown option: none"),
-        ("sleqp", {"tolerance": 1}, "Could not find option 'tolerance'"),
+        ("sleqp", {}, "can stall"),
         ("alpaqa", {"alm.none": 1}, "none"),
         ("alpaqa", {"alm.max_time": "9s"}, "time limit"),
         ("fatrop", {}, "cannot stop at a time limit"),
