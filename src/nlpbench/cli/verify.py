@@ -30,15 +30,18 @@ def verify(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     tolerance: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="Set feasibility or stationarity. Repeatable."),
+        typer.Option(
+            metavar="NAME=VALUE", help="Set feasibility, stationarity or gap. Repeatable."
+        ),
     ] = None,
+    relax_integers: Annotated[bool, typer.Option("--relax-integers", help="As for `run`.")] = False,
 ) -> None:
     """Judge any AMPL solver's answer. Exits 1 unless the point is feasible."""
     import nlpbench
     from nlpbench.suites.solver_spec import parse_assignments
 
     tolerances = parse_assignments(tolerance or (), "--tolerance")
-    result = nlpbench.verify(model, solution, tolerances=tolerances)
+    result = nlpbench.verify(model, solution, tolerances=tolerances, relax_integers=relax_integers)
     typer.echo(_json(result) if as_json else _text(result))
     if not result.feasible:
         raise typer.Exit(1)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nlpbench.core.nlp import Vector
-from nlpbench.referee.matrices import Matrix, largest, shifted, submatrix
+from nlpbench.referee.matrices import Matrix, is_positive_definite, largest, shifted, submatrix
 from nlpbench.referee.second_order.active_set import equilibrated
 from nlpbench.referee.trial_point import TrialPoint
 
@@ -27,7 +27,7 @@ def barrier_solver(
     """From the Lagrangian's gradient to the step and the multipliers' change that cancel it.
 
     `room` is how far each variable can go downhill, and `is_free` tells which multipliers may have
-    either sign. On a sparse problem, the result is None if the system has negative curvature.
+    either sign. On a large problem, the result is None if the system has negative curvature.
     """
     nlp, count = point.evaluator.nlp, multipliers.size
     slack = np.where(multipliers > 0, nlp.g_upper, nlp.g_lower) - point.values[:count]
@@ -44,7 +44,9 @@ def barrier_solver(
     block = shifted(block, np.minimum(of_bounds * scale**2 / size, 1 / damping) + damping)
     softness = np.clip(size * row_scale**2 / of_rows[rows], _REGULARIZATION, 1 / _REGULARIZATION)
     if isinstance(block, np.ndarray):
-        inverse, factors = np.linalg.inv(block + normals.T / softness @ normals), None
+        condensed, factors = block + normals.T / softness @ normals, None
+        if not (point.evaluator.is_small or is_positive_definite(condensed)):
+            return None
     else:
         from nlpbench.referee.sparse_kkt import factorize
 
@@ -56,7 +58,7 @@ def barrier_solver(
         if factors:
             step, weights = factors(top, change[rows])
         else:
-            weights = normals @ (step := inverse @ top) / softness
+            weights = normals @ (step := np.linalg.solve(condensed, top)) / softness
         change[rows] = weights * row_scale * size
         return step * scale, change
 

@@ -68,7 +68,10 @@ class Referee:
         if bound_only and claim.x is None:
             return Judgement("none")
         judgement = self._judge_point(claim)
-        check, proof = self._no_optimum.check(claim.status, as_vector(claim.x), judgement.feasible)
+        cost = self._nlp.sign * judgement.objective
+        check, proof = self._no_optimum.check(
+            claim.status, as_vector(claim.x), cost, judgement.feasible
+        )
         if check or proof:
             judgement = replace(judgement, claim_check=check, proof=proof)
         if claim.status not in SUCCESSES:

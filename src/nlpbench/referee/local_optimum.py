@@ -18,6 +18,8 @@ from nlpbench.referee.second_order.confirm import is_strict_minimum
 from nlpbench.referee.second_order.refute import better_point, shows_a_way_down
 from nlpbench.referee.trial_point import Evaluator, TrialPoint
 
+# Variables and constraints. Beyond that, one factorization about doubles the solver's memory.
+_LARGEST_TESTED = 30_000
 _FACTORIZATIONS_DOWNHILL = 400
 
 
@@ -59,15 +61,17 @@ def examine_optimum(
 
 def _second_order_test(point: TrialPoint, offered: Vector, is_stationary: bool) -> LocalOptimum:
     evaluator = point.evaluator
+    if evaluator.size + evaluator.rows > _LARGEST_TESTED:
+        return LocalOptimum("undecided")
     with suppress(*INCONCLUSIVE):
         hint = usable_hint(point, offered)
-        # Each step may make one sparse factorization of any size, and one more for the multipliers.
+        # Each step may make one factorization of any size, and one more for the multipliers.
         factorizations = 1 + (hint is None)
         with suppress(*INCONCLUSIVE):
             evaluator.allow(factorizations)
             if is_stationary and is_strict_minimum(point, hint):
                 return LocalOptimum("confirmed")
-        if not evaluator.is_dense:
+        if not evaluator.is_small:
             evaluator.allow(factorizations)
             evaluator.allow(_FACTORIZATIONS_DOWNHILL * shows_a_way_down(point, hint))
         if better := better_point(point):

@@ -54,3 +54,11 @@ def shifted(matrix: Matrix, diagonal: Vector | float) -> Matrix:
     from scipy.sparse import diags_array
 
     return matrix + diags_array(diagonal, format="csr") if diagonal.size else matrix
+
+
+def is_positive_definite(dense: Matrix) -> bool:
+    try:
+        np.linalg.cholesky(dense)
+    except np.linalg.LinAlgError:
+        return False
+    return True

@@ -36,7 +36,7 @@ class NoOptimum:
         self._infeasibility_attempts = self._descent_attempts = 0
 
     def check(
-        self, status: Status, x: Vector | None, is_feasible: bool
+        self, status: Status, x: Vector | None, cost: float, is_feasible: bool
     ) -> tuple[ClaimCheck, Proof]:
         """What to make of a claim with this point, and what is shown of the whole problem."""
         if x is not None and (x.size != self._nlp.x_initial.size or not np.isfinite(x).all()):
@@ -49,7 +49,7 @@ class NoOptimum:
             self._infeasibility_attempts += 1
             if is_proven_infeasible(self._nlp, self._tolerances, x=x):
                 self._proof = "infeasible"
-        if not self._proof and (status == "unbounded" or self._is_worth_following(x)):
+        if not self._proof and (status == "unbounded" or self._is_worth_following(x, cost)):
             with np.errstate(all="ignore"), suppress(*INCONCLUSIVE):
                 self._follow(self._nlp.x_initial if x is None else x, status == "unbounded")
         if status not in ("infeasible", "unbounded"):
@@ -61,10 +61,10 @@ class NoOptimum:
             return False
         return conflict_weights(self._nlp, self._tolerances, x) is not None
 
-    def _is_worth_following(self, x: Vector | None) -> bool:
+    def _is_worth_following(self, x: Vector | None, cost: float) -> bool:
         if x is None or self._descent_attempts == _MOST_ATTEMPTS:
             return False
-        is_far = largest(x) > self._far[0] or self._nlp.cost(x) < -self._far[1]
+        is_far = largest(x) > self._far[0] or cost < -self._far[1]
         self._descent_attempts += is_far
         return is_far
 

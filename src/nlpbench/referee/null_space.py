@@ -22,23 +22,25 @@ _EMPTY = 1e-6
 
 
 class DenseNullSpace:
-    def __init__(self, rows: Matrix) -> None:
-        count, size = rows.shape
-        if not rows.size:
-            self._pseudoinverse, self._basis = np.zeros((size, count)), np.eye(size)
-            return
-        left, values, right = np.linalg.svd(rows, full_matrices=count < size)
+    def __init__(self, rows: Matrix, spend: Callable[[int], None]) -> None:
+        self._rows, self._spend = rows, spend
+
+    @cached_property
+    def _pseudoinverse_and_basis(self) -> tuple[Matrix, Matrix]:
+        count, size = self._rows.shape
+        if not self._rows.size:
+            return np.zeros((size, count)), np.eye(size)
+        left, values, right = np.linalg.svd(self._rows, full_matrices=count < size)
         rank = np.count_nonzero(values > _LEAST_SINGULAR_VALUE)
-        self._pseudoinverse = right[:rank].T / values[:rank] @ left[:, :rank].T
-        self._basis = right[rank:].T
+        return right[:rank].T / values[:rank] @ left[:, :rank].T, right[rank:].T
 
     def shortest(self, change: Vector) -> Vector:
         """The shortest step that changes the rows by this much, or comes closest."""
-        return self._pseudoinverse @ change
+        return np.asarray(self._pseudoinverse_and_basis[0] @ change)
 
     def weights(self, vector: Vector) -> Vector:
         """The combination of the rows that comes closest to `vector`."""
-        return vector @ self._pseudoinverse
+        return np.asarray(vector @ self._pseudoinverse_and_basis[0])
 
     def kkt_solver(self, hessian: Matrix) -> KktSolve | None:
         """None unless the Hessian is positive definite on the null space."""
@@ -63,8 +65,10 @@ class DenseNullSpace:
         return directions
 
     def _eigenpairs(self, hessian: Matrix) -> tuple[Vector, Matrix]:
-        values, vectors = np.linalg.eigh(self._basis.T @ hessian @ self._basis)
-        return values, self._basis @ vectors
+        self._spend(hessian.size)
+        basis = self._pseudoinverse_and_basis[1]
+        values, vectors = np.linalg.eigh(basis.T @ hessian @ basis)
+        return values, basis @ vectors
 
 
 class SparseNullSpace:
@@ -143,4 +147,4 @@ class SparseNullSpace:
 
 
 def null_space(rows: Matrix, spend: Callable[[int], None]) -> DenseNullSpace | SparseNullSpace:
-    return DenseNullSpace(rows) if isinstance(rows, np.ndarray) else SparseNullSpace(rows, spend)
+    return (DenseNullSpace if isinstance(rows, np.ndarray) else SparseNullSpace)(rows, spend)

@@ -22,7 +22,7 @@ _NARROW_BAND = 40
 _DENSE = 10
 _MOST_OPERATIONS = 4e9
 # Setting up any factorization takes as long as so many of its nonzeros.
-_OVERHEAD = 20_000
+_OVERHEAD = 5_000
 _PANEL_SIZE = 4  # SuperLU's default takes far more memory, and is no faster
 
 
@@ -81,8 +81,9 @@ def _elimination_order(indices: bytes, indptr: bytes, size: int) -> Any:
     operations = np.sum(widths[rest].astype(float) ** 2) + total * dense.size**2
     if widths[rest].sum() > _NARROW_BAND * rest.size:
         order = with_rows_postponed(np.array(_sparsity(part).amd(), dtype=int))
-        factor, _ = _sparsity(system[order][:, order]).ldl(False)
-        operations = np.sum(np.diff(factor.T.colind()).astype(float) ** 2)
+        if operations > _MOST_OPERATIONS:  # or else even the band would be cheap enough
+            factor, _ = _sparsity(system[order][:, order]).ldl(False)
+            operations = np.sum(np.diff(factor.T.colind()).astype(float) ** 2)
     if operations > _MOST_OPERATIONS:  # a factorization cannot be interrupted
         raise OverBudget
     return order

@@ -18,28 +18,39 @@ Sides: TypeAlias = NDArray[np.int8]
 """For each constraint and then each variable: 1 at its upper limit, -1 at its lower, else 0."""
 
 _MOST_DENSE_VARIABLES = 200
-_MOST_DENSE_ENTRIES = 200_000
+# A larger Hessian is dense if it has at most so many entries, and its triangle this share of them.
+_MOST_DENSE_ENTRIES, _DENSE_SHARE = 250_000, 0.1
 _MOST_NONZEROS = 3_000_000
-# Sparse matrices may be factorized until they add up to so many nonzeros.
-_USUAL_EFFORT = 600_000
+# Large matrices may be factorized until they add up to so many nonzeros.
+_USUAL_EFFORT = 150_000
 _INFINITE_SLOPE = 1e8
 _LEAST_MAGNITUDE = 1e-2
 _COST_SAMPLES = 4
 
 
 class Evaluator:
-    """A problem's functions and limits, and the budget for sparse factorizations."""
+    """A problem's functions and limits, and the budget for factorizations."""
 
     def __init__(self, nlp: Nlp, tolerances: Tolerances) -> None:
         self.nlp, self.tolerances = nlp, tolerances
-        self.rows, size = nlp.g_lower.size, nlp.x_lower.size
+        self.rows, self.size = nlp.g_lower.size, nlp.x_lower.size
         self.lower = np.append(nlp.g_lower, nlp.x_lower)
         self.upper = np.append(nlp.g_upper, nlp.x_upper)
         self.is_equality = self.lower == self.upper
-        self.is_dense = size <= _MOST_DENSE_VARIABLES and size * self.rows <= _MOST_DENSE_ENTRIES
         self.values = BufferedFunction(nlp.functions.values)
         self.gradient = BufferedFunction(nlp.functions.gradient)
         self._effort_left, self._allowed = _USUAL_EFFORT, 0.0
+
+    @cached_property
+    def is_small(self) -> bool:
+        """Whether factorizations cost next to nothing."""
+        return self.size <= _MOST_DENSE_VARIABLES and self.size * self.rows <= _MOST_DENSE_ENTRIES
+
+    @cached_property
+    def is_dense(self) -> bool:
+        if self.is_small or self.size * max(self.size, self.rows) > _MOST_DENSE_ENTRIES:
+            return self.is_small
+        return bool(self.nlp.functions.hessian.nnz_out(0) > _DENSE_SHARE * self.size**2)
 
     @cached_property
     def jacobian(self) -> "_MatrixFunction":
@@ -50,14 +61,14 @@ class Evaluator:
         return _MatrixFunction(self.nlp.functions.hessian, self.is_dense, mirror=True)
 
     def allow(self, factorizations: float) -> None:
-        """Allow so many more sparse factorizations, whatever their size."""
+        """Allow so many more factorizations, whatever their size."""
         self._allowed = factorizations
 
     def spend(self, nonzeros: int) -> None:
         """Count a factorization before it is made. This is the same on any machine."""
         self._allowed -= 1
         self._effort_left -= nonzeros
-        if self._allowed < 0 and self._effort_left < 0:
+        if self._allowed < 0 and self._effort_left < 0 and not self.is_small:
             raise OverBudget
 
 

@@ -33,16 +33,21 @@ class Verification(Judgement):
 
 
 def verify(
-    model: str | Path, solution: str | Path, *, tolerances: Mapping[str, float] | None = None
+    model: str | Path,
+    solution: str | Path,
+    *,
+    tolerances: Mapping[str, float] | None = None,
+    relax_integers: bool = False,
 ) -> Verification:
     """Judge the point in the .sol file `solution` on the problem in the .nl file `model`.
 
+    With `relax_integers`, integer variables count as continuous.
     Raises InputError if either file is damaged or out of scope, or if they do not fit together.
     """
     limits = tolerances_from(tolerances or {})
-    problem = read_nl(Path(model))
+    problem = read_nl(Path(model), relax_integers=relax_integers)
     answer = read_sol(Path(solution), Counts(len(problem.constraints), len(problem.variables)))
-    nlp = compile_model(problem, keep_unused=True)
+    nlp = compile_model(problem, keep_unused=True, relax_integers=relax_integers)
     multipliers = None
     if answer.duals is not None:
         # Compiling drops the constant constraints that hold.

@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 import typer
 from typer.testing import CliRunner
@@ -144,3 +145,15 @@ def test_an_outside_claim_is_checked(sign, bound, code, x, fields, line, nl_text
 
     assert line in run(model, answer).stdout
     assert tuple(map(json.loads(run(model, answer, "--json").stdout).get, FIELDS)) == fields
+
+
+def test_integer_variables_can_be_relaxed(tmp_path):
+    m = pyo.ConcreteModel()
+    m.n = pyo.Var(within=pyo.Integers, bounds=(0.5, 9))
+    m.cost = pyo.Objective(expr=m.n)
+    m.write(str(model := tmp_path / "a.nl"))
+    (answer := tmp_path / "a.sol").write_text("done\n\nOptions\n3\n1\n1\n0\n0\n0\n1\n1\n0.5\n")
+
+    with pytest.raises(InputError, match="--relax-integers"):
+        verify(model, answer)
+    assert "objective     0.5\n" in run(model, answer, "--relax-integers").stdout

@@ -37,7 +37,7 @@ def verdicts(nlp, x, monkeypatch):
     """By dense linear algebra, and by sparse."""
     dense = examine_optimum(nlp, x, Tolerances()).verdict
     with monkeypatch.context() as patch:
-        patch.setattr(point_module, "_MOST_DENSE_VARIABLES", 0)
+        patch.setattr(point_module, "_MOST_DENSE_ENTRIES", -1)
         return dense, examine_optimum(nlp, x, Tolerances()).verdict
 
 
@@ -267,7 +267,7 @@ def test_ten_thousand_variables(build, wrong, verdict):
 def test_a_large_problem_gets_few_factorizations_unless_a_way_down_shows(
     text, x, verdict, most, monkeypatch
 ):
-    monkeypatch.setattr(point_module, "_MOST_DENSE_VARIABLES", 0)
+    monkeypatch.setattr(point_module, "_MOST_DENSE_ENTRIES", -1)
     monkeypatch.setattr(point_module, "_USUAL_EFFORT", 0)
     with mock.patch.object(sparse_kkt, "splu", wraps=sparse_kkt.splu) as factorize:
         assert examine(text, x, multipliers=[0.5]).verdict == verdict

@@ -78,10 +78,10 @@ PROVEN = {
 }
 
 
-@pytest.mark.parametrize("most_dense", [200, 0])
+@pytest.mark.parametrize("most_dense", [250_000, -1])
 @pytest.mark.parametrize(("text", "proof"), PROVEN.values(), ids=PROVEN)
 def test_ipopts_point_is_proven(text, proof, most_dense, monkeypatch):
-    monkeypatch.setattr(trial_point, "_MOST_DENSE_VARIABLES", most_dense)
+    monkeypatch.setattr(trial_point, "_MOST_DENSE_ENTRIES", most_dense)
     nlp = problem(text, 2)
     claim = IPOPT.prepare(nlp, Settings())(nlp.x_initial)
     for multipliers in (claim.multipliers, None):
@@ -101,6 +101,8 @@ NO_OPTIMA = {
     "peak at a bound": ("-abs(x); x in (0, 1)", [0]),
     "wrong side of a circle": ("x; x**2 + y**2 == 1", [1, 0]),
     "two pieces of a domain": ("(x**2 - 1)**1.5 + x/9", [1]),
+    "beside a jump at a pole": ("x + atan(-1/x); x in (-1, 0)", [-1]),
+    "beaten by relaxing a limit": ("1 + x; x**2 <= 0", [0]),
     "beyond a pole": ("1/x + x", [1]),
     "branch outside a domain": ("If(x >= 0, sqrt(x), x); x in (-1, 1)", [0]),
 }

@@ -92,6 +92,8 @@ def test_ranges_are_as_tight_as_pyomos():
     for seed in range(TRIALS):
         nlp, *_ = random_problem(seed, ALGEBRAIC)
         theirs = compute_bounds_on_expr(nlp.sign * nlp.pyomo_model.f.expr)
+        if None in theirs:  # an overflow
+            continue
         lower, upper = on_box(nlp).of(nlp.stored.cost)
         slack = 1e-9 * (1 + np.abs(theirs).max())
         assert theirs[0] - slack <= lower <= upper <= theirs[1] + slack, seed

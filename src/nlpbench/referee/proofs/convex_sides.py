@@ -4,7 +4,7 @@ import numpy as np
 
 from nlpbench.core.nlp import Vector
 from nlpbench.core.stored_problem import StoredProblem
-from nlpbench.referee.matrices import ROUNDING, Matrix, shifted, submatrix
+from nlpbench.referee.matrices import ROUNDING, Matrix, is_positive_definite, shifted, submatrix
 from nlpbench.referee.proofs.convexity import Curvature
 from nlpbench.referee.proofs.intervals import Interval
 from nlpbench.referee.proofs.propagation import Ranges
@@ -27,6 +27,15 @@ class ConvexSides:
         if curvature.convex[cost] or curvature.degree[cost] != 2:
             return bool(curvature.convex[cost])
         return self._is_semidefinite(point, np.zeros(self._stored.rows.size), cost_weight=1.0)
+
+    @property
+    def are_neither(self) -> Mask:
+        """The rows that cannot turn out to be convex or concave."""
+        curvature, rows = self._curvature, self._stored.rows
+        is_known: Mask = (
+            curvature.convex[rows] | curvature.concave[rows] | (curvature.degree[rows] == 2)
+        )
+        return ~is_known
 
     def of_rows(self, point: TrialPoint, signs: Vector) -> Mask:
         """Whether each row is convex once multiplied by its sign. A sign of 0 gives False."""
@@ -67,8 +76,4 @@ class ConvexSides:
 
             point.evaluator.allow(1)
             return factorize(block, block[:0], 0.0, point.evaluator.spend) is not None
-        try:
-            np.linalg.cholesky(block if isinstance(block, np.ndarray) else block.toarray())
-        except np.linalg.LinAlgError:
-            return False
-        return True
+        return is_positive_definite(block if isinstance(block, np.ndarray) else block.toarray())

@@ -166,14 +166,14 @@ def _power(x: _Operand, exponent: Any) -> tuple[Any, Any, Any, Any]:
     is_concave_size |= x.convex & (x.upper <= 0) & is_even
     order = np.where(exponent > 0, exponent * of_base, np.where(is_concave_size, math.inf, 0.0))
     concave = (exponent > 0) & (exponent < 1) & x.concave
-    concave |= is_odd & (x.upper <= 0) & np.where(exponent > 0, x.concave, x.convex)
+    concave |= is_odd & np.where(exponent > 0, x.concave & (x.upper <= 0), x.convex & (x.upper < 0))
     is_polynomial = (exponent > 0) & np.logical_not(is_fractional)
     return order >= 1, concave, order, np.where(is_polynomial, exponent * x.degree, math.inf)
 
 
 def _quotient(x: _Operand, y: _Operand) -> tuple[Any, Any, Any, Any]:
     by_constant = y.degree == 0
-    is_positive, is_negative = y.concave & (y.lower >= 0), y.convex & (y.upper <= 0)
+    is_positive, is_negative = y.concave & (y.lower >= 0), y.convex & (y.upper < 0)
     # An order of 2 covers a constant, and quadratic-over-linear.
     is_square, is_negative_constant = x.order >= 2, (x.degree == 0) & (x.upper <= 0)
     convex = (is_positive & is_square) | (is_negative & is_negative_constant)

@@ -49,9 +49,10 @@ def _product(x: Interval, y: Interval) -> Interval:
 
 def _reciprocal(x: Interval) -> Interval:
     sizes = 1 / np.abs(x[1]), 1 / np.abs(x[0])
-    is_positive, is_negative = x[0] >= 0, x[1] <= 0
+    # The referee may evaluate `atan(1 / x)` at a zero of either sign, and the usual one is +0.
+    is_positive, is_negative = ~np.signbit(x[0]), x[1] < 0
     ends = _select(is_positive, sizes, (-sizes[0], -sizes[1]))
-    return outward(_select(is_positive != is_negative, ends))
+    return outward(_select(is_positive | is_negative, ends))
 
 
 def _other_factor(product: Interval, factor: Interval) -> Interval:
@@ -60,8 +61,15 @@ def _other_factor(product: Interval, factor: Interval) -> Interval:
     return _select(excludes_zero, _product(product, _reciprocal(factor)))
 
 
+def _dividend(quotient: Interval, divisor: Interval) -> Interval:
+    """A divisor of 0 makes any dividend infinite."""
+    lower, upper = _product(quotient, divisor)
+    is_open = np.isinf(quotient) & (divisor[0] <= 0) & (divisor[1] >= 0)
+    return np.where(is_open[0], -math.inf, lower), np.where(is_open[1], math.inf, upper)
+
+
 def _magnitude(x: Interval) -> Interval:
-    return np.maximum(np.maximum(x[0], -x[1]), 0.0), np.maximum(-x[0], x[1])
+    return np.abs(np.clip(0.0, *x)), np.maximum(np.abs(x[0]), np.abs(x[1]))
 
 
 def _with_magnitude(size: Interval, x: Interval) -> Interval:
@@ -77,7 +85,7 @@ def _signed_power(x: Interval, exponent: Any) -> Interval:
 
 
 def _nonnegative(x: Interval) -> Interval:
-    return np.maximum(x[0], 0.0), np.maximum(x[1], 0.0)
+    return np.maximum(x[0], 0.0) + 0.0, np.maximum(x[1], 0.0)
 
 
 def _power(x: Interval, exponents: Interval) -> Interval:
@@ -184,7 +192,7 @@ BACKWARD: dict[str, Callable[..., list[Interval]]] = {
     "min": lambda z, x, y: [(z[0], x[1]), (z[0], y[1])],
     "negative square": lambda z, x: BACKWARD["square"](_negative(z), x),
     "product": lambda z, x, y: [_other_factor(z, y), _other_factor(z, x)],
-    "quotient": lambda z, x, y: [_product(z, y), _other_factor(x, z)],
+    "quotient": lambda z, x, y: [_dividend(z, y), _other_factor(x, z)],
     "square": lambda z, x: [_with_magnitude(tuple(np.sqrt(np.maximum(z, 0.0))), x)],
 }
 """Each gives an interval for the first operand, and perhaps for the second."""

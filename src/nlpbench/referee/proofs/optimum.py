@@ -7,7 +7,8 @@ from nlpbench.core.nlp import Vector
 from nlpbench.core.solver import GlobalOptimum
 from nlpbench.core.tolerances import gap_scale
 from nlpbench.referee.barrier import barrier_solver
-from nlpbench.referee.matrices import ROUNDING
+from nlpbench.referee.matrices import ROUNDING, largest
+from nlpbench.referee.measures import tolerated_limits
 from nlpbench.referee.proofs.convex_sides import ConvexSides
 from nlpbench.referee.proofs.intervals import Interval
 from nlpbench.referee.proofs.propagation import Ranges
@@ -17,6 +18,8 @@ from nlpbench.referee.trial_point import TrialPoint
 
 _ROUNDS, _ROUNDS_FOR_ANY_BOUND = 2, 10
 _ANY_BOUND = -1e300
+# Solvers relax constraints by about this share of the feasibility tolerance. A proof allows for it.
+_RELAXATION = 1e-2
 # On a larger graph, propagation takes longer than all else, and seldom helps.
 _MOST_OPERANDS, _MOST_STAGES = 20_000, 100
 _MOST_NEWTON_STEPS = 8
@@ -40,21 +43,24 @@ def prove_optimum(point: TrialPoint, offered: Vector) -> GlobalOptimum:
     target = point.cost - evaluator.tolerances.gap * scale
     # The limits give way to the point, so that the proof is never about an empty set.
     lower, upper = np.fmin(evaluator.lower, point.values), np.fmax(evaluator.upper, point.values)
+    least, most = tolerated_limits(evaluator.nlp, _RELAXATION * evaluator.tolerances.feasibility)
+    limits = np.fmin(least, lower)[:count], np.fmax(most, upper)[:count]
     stages = stages_of(graph)
     on_box = Ranges(graph, stages, box := (lower[count:], upper[count:]))
     if on_box.lower[stored.cost] >= target:
         return "bound"
     if graph.child.size <= _MOST_OPERANDS and len(stages) <= _MOST_STAGES:
         better = on_box.copy()
-        limits = np.append(lower[:count], -np.inf), np.append(upper[:count], target)
-        better.restrict(np.append(stored.rows, stored.cost), limits, _ROUNDS)
+        with_cost = np.append(limits[0], -np.inf), np.append(limits[1], target)
+        better.restrict(np.append(stored.rows, stored.cost), with_cost, _ROUNDS)
         if better.is_empty:
             return "bound"
         box = np.minimum(better.box[0], point.x), np.maximum(better.box[1], point.x)
         if not np.array_equal(box, on_box.box):
             on_box = Ranges(graph, stages, box)
     sides = ConvexSides(stored, stages, on_box)
-    if not sides.has_convex_cost(point):
+    is_held = largest(offered * sides.are_neither) > _VANISHED * largest(offered)
+    if (is_held and not evaluator.is_small) or not sides.has_convex_cost(point):
         return ""
     evaluator.allow(1)
     multipliers = estimate_multipliers(point, usable_hint(point, offered))
@@ -88,10 +94,11 @@ def _dual_bound_reaches(
     least, most = sides.multiplier_limits(point, multipliers)
     sizes = np.abs(multipliers) * point.reach[:count]
     is_lost = multipliers != (multipliers := np.clip(multipliers, least, most))
-    if not evaluator.is_dense and sizes @ is_lost > _VANISHED * sizes.sum():
+    if not evaluator.is_small and sizes @ is_lost > _VANISHED * sizes.sum():
         return False  # a constraint that is not convex holds the point
+    lower, upper = tolerated_limits(evaluator.nlp, _RELAXATION * evaluator.tolerances.feasibility)
     for _ in range(_MOST_NEWTON_STEPS):
-        limits = np.where(multipliers > 0, evaluator.upper[:count], evaluator.lower[:count])
+        limits = np.where(multipliers > 0, upper[:count], lower[:count])
         excess = np.where(multipliers != 0, point.values[:count] - limits, 0.0)
         value = point.cost + multipliers @ excess
         value -= ROUNDING * np.abs(multipliers) @ np.abs(point.values[:count])
@@ -106,7 +113,7 @@ def _dual_bound_reaches(
         is_real = np.abs(slopes) > _CANCELLED * noise
         if value - np.abs(slopes) @ np.where(is_real, room, np.minimum(room, point.unit)) >= target:
             return True
-        if solve is None or evaluator.is_dense:
+        if solve is None or evaluator.is_small:
             evaluator.allow(1)
             is_free = evaluator.is_equality[:count] & (least < 0) & (most > 0)
             if not (solve := barrier_solver(point, hessian, multipliers, room, is_free)):

@@ -97,6 +97,7 @@ def _holds_near(start: TrialPoint, near: Sides, hint: Vector | None) -> bool:
                 abs(other - hessian) for other in (earlier_hessian, probe.hessian(multipliers))
             ]
             tilt = _tilt(before, solve, point, [before.point, probe])
+            del solve  # it holds a factorization
             if not (
                 point.is_smooth and probe.is_smooth and _stands_for(start, held, multipliers, gross)
             ):
