@@ -118,6 +118,8 @@ def _references_in_solu(path: Path) -> dict[str, Reference | None]:
                 "=inf=" in stated and stated.keys() & {"=opt=", "=best=", "=feas=", "=unbd="}
             ):
                 raise InputError(f"{place}: this contradicts an earlier line on {quoted(name)}")
+    if not facts:
+        raise InputError(f"{path} has no line such as: =opt= NAME VALUE")
     return {
         name: Reference(
             stated.get("=opt=", stated.get("=best=", math.nan)),

@@ -72,6 +72,7 @@ def test_the_rest_of_a_library_gives_no_warning(folder):
         ("=opt= a 1\nname,reference\n", "line 2: 'name,reference' is none of =opt=, =best="),
         ("=opt= a\n", "line 1: '=opt= a' should be =opt= NAME VALUE"),
         ("=best= a 1,5\n", "should be =best= NAME VALUE"),
+        ("", "has no line such as"),
         ("=inf=\n", "should be =inf= NAME"),
         ("=opt= a 1\n=opt= a 2\n", "line 2: this contradicts an earlier line on 'a'"),
         ("=inf= a\n=best= a 2\n", "line 2: this contradicts"),
