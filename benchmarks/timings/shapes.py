@@ -119,3 +119,28 @@ def collocation(n=1_500):
     m.output = pyo.Objective(expr=m.b[1], sense=pyo.maximize)
     pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=n, ncp=3)
     return m
+
+
+def heated_plate(n=112):
+    """Control of a nonlinear elliptic PDE on an n by n grid, with bounds on state and control."""
+    h = 1 / (n + 1)
+    m = pyo.ConcreteModel()
+    m.inner = pyo.RangeSet(n)
+    m.y = pyo.Var(range(n + 2), range(n + 2), bounds=(None, 0.185), initialize=0)
+    m.u = pyo.Var(m.inner, m.inner, bounds=(1.5, 4.5), initialize=2)
+    for (i, j), y in m.y.items():
+        if not (i in m.inner and j in m.inner):
+            y.fix(0)
+
+    @m.Constraint(m.inner, m.inner)
+    def heat(m, i, j):
+        around = m.y[i - 1, j] + m.y[i + 1, j] + m.y[i, j - 1] + m.y[i, j + 1]
+        return 4 * m.y[i, j] - around == h**2 * (m.y[i, j] - m.y[i, j] ** 3 + m.u[i, j])
+
+    def target(i, j):
+        return 1 + 2 * (i * h * (i * h - 1) + j * h * (j * h - 1))
+
+    m.cost = pyo.Objective(
+        expr=h**2 * sum((m.y[at] - target(*at)) ** 2 + 1e-3 * u**2 for at, u in m.u.items())
+    )
+    return m
