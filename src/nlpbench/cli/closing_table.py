@@ -1,6 +1,7 @@
 """What `nlpbench run` prints when it is done."""
 
 import math
+import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,6 +14,8 @@ from nlpbench.report.answer import on_relaxation, on_routes
 from nlpbench.report.certainty import on_disturbance, on_level
 from nlpbench.report.costs import charged_seconds
 from nlpbench.report.optimality import conflicts, guarantees, other_claims, refutations, statuses
+from nlpbench.report.robustness import on_robustness, robustness_cells
+from nlpbench.report.search import on_search
 from nlpbench.report.study import Study, study_of
 from nlpbench.results.folder import Results
 from nlpbench.results.layout import REPORT_FILE
@@ -33,9 +36,12 @@ def print_closing(results: Results) -> None:
     say()
     _print_solvers(study)
     say()
+    print_robustness(study)
     most_solved = (study.grid("successes") > 0).sum().sort_values(ascending=False, kind="stable")
     lines = [
         f"To solve is to reach {study.criterion} (--success {study.manifest.success}).",
+        *on_robustness(study),
+        *on_search(study),
         on_level(study, list(most_solved.index)),
         on_relaxation(study),
         on_disturbance(study),
@@ -47,14 +53,22 @@ def print_closing(results: Results) -> None:
         *refutations(study),
         *conflicts(study),
         *_failures(study),
-        f"Results: {results.folder}",
     ]
+    if (study.pairs["successes"] == 0).any():
+        lines.append(f"Why:     {shlex.join(['nlpbench', 'explain', str(results.folder)])}")
+    lines.append(f"Results: {results.folder}")
     if (results.folder / REPORT_FILE).exists():
         lines.append(f"Report:  {results.folder / REPORT_FILE}")
     if proven := _guarantees(study):
         lines.append("\n".join(["", *proven]))
     for line in filter(None, lines):
         say(line, soft_wrap=True)
+
+
+def print_robustness(study: Study) -> None:
+    if cells := robustness_cells(study):
+        print_table([header.lower() for header in cells[0]], cells[1:], range(1, len(cells[0])))
+        console().print()
 
 
 def _print_problems(study: Study) -> None:

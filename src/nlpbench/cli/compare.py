@@ -36,6 +36,7 @@ def compare(
     solver: Solver = None,
 ) -> None:
     """Set results folders side by side, such as those of two versions of one solver."""
+    from nlpbench.cli.closing_table import print_robustness
     from nlpbench.cli.terminal import console, print_table
     from nlpbench.report.answer import findings, notices, on_bounds
     from nlpbench.report.ranking import ranking_table, summary_of
@@ -59,6 +60,7 @@ def compare(
         for part in summary.parts:
             print_table(part.headers, part.rows, range(1, len(part.headers)))
             print()
+        print_robustness(study)
         answer = [*(item.text for item in findings(study, ranking)), on_bounds(study)]
         lines = [summary.note, "", *filter(None, answer)]
     if out is not None:

@@ -5,10 +5,11 @@ import io
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, get_args
 
+from nlpbench.core.variation import checked_variation
 from nlpbench.errors import InputError
 from nlpbench.files.cells import split_records
 from nlpbench.files.decode import quoted, read_text
@@ -50,6 +51,7 @@ class Row:
     contradicted_claims: int | None
     reference_precision: float | None
     identity: str
+    vary: str
 
 
 FORMAT_VERSION = 1
@@ -59,11 +61,12 @@ _CHOICES = {"sense": ("min", "max"), "best_verdict": VERDICTS}
 # What R, pandas and spreadsheets may save in place of an empty cell.
 _NO_VALUE = ("na", "n/a", "#n/a", "nan")
 _SIGNED = ("best_objective", "reference", "bound")
-_OPTIONAL_TEXT = ("sense", "settings", "versions", "variables", "identity")
+_OPTIONAL_TEXT = ("sense", "settings", "versions", "variables", "identity", "vary")
 _OPTIONAL_COLUMNS = (
     *("violation", "reference", "iterations", "seconds", "settings", "versions"),
     *("bound", "violation_gain", "false_claim_violation", "variables"),
     *("detected", "first_detected", "contradicted_claims", "reference_precision", "identity"),
+    "vary",
 )
 
 Key = tuple[str, str]
@@ -128,7 +131,10 @@ def _row(cells: Mapping[str, Cell]) -> Row:
     row = Row(**{field.name: _value(cells, field.name, field.type) for field in fields(Row)})
     if fault := _contradiction(row):
         raise InputError(f"{_place(cells)}: {fault}")
-    return row
+    try:
+        return replace(row, vary=checked_variation(row.vary or "all"))
+    except ValueError as error:
+        raise InputError(f"{cells['vary'].place}: {error}") from None
 
 
 def _value(cells: Mapping[str, Cell], column: str, annotation: Any) -> Any:

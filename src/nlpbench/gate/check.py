@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from nlpbench.core.settings import GateRules
-from nlpbench.errors import InputError, in_any_case, unknown_name
+from nlpbench.errors import InputError, InputWarning, in_any_case, unknown_name
 from nlpbench.files.schema import checked
 from nlpbench.gate.baseline import Baseline, Key, Row, key_of, read_baseline
 from nlpbench.gate.chance import holm_threshold
@@ -145,6 +146,13 @@ def _checked_rows(
 ) -> Iterator[tuple[Key, CheckedRow]]:
     referee = results.manifest.tolerances
     pairs = {key: Pair(old[key], now[key], referee) for key in old if key in now}
+    if unlike := {pair.old.vary for pair in pairs.values() if pair.varies_otherwise}:
+        warnings.warn(
+            f"the baseline was made with --vary {' or '.join(sorted(unlike))}, and this run with "
+            f"--vary {results.manifest.vary}, so only start 0 is compared",
+            InputWarning,
+            stacklevel=1,
+        )
     every_chance = [chance for pair in pairs.values() for chance in chances(pair)]
     threshold = holm_threshold(every_chance, significance)
     for key in sorted({*old, *now}):
@@ -184,7 +192,7 @@ def _in_short(row: Row, runs: Sequence[Run] = ()) -> str:
 
 def _changes(pair: Pair) -> tuple[str, ...]:
     old, new = pair.old, pair.new
-    before, after = (f"seed={row.seed}; starts={row.starts}" for row in (old, new))
+    before, after = (f"seed={row.seed}; starts={row.starts}; vary={row.vary}" for row in (old, new))
     return (
         *differences(old.versions, new.versions),
         *differences(old.settings, new.settings),

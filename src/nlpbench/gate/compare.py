@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from nlpbench.gate.findings import Finding
 from nlpbench.gate.measure import Measured
-from nlpbench.gate.pair import OTHER_STARTS, Pair, gap_to_reference
+from nlpbench.gate.pair import Pair, gap_to_reference
 from nlpbench.gate.rates import rate_findings
 from nlpbench.results.exactness import answer_of, beats, tightest_bound
 from nlpbench.results.optima import gap
@@ -68,7 +68,7 @@ def _objective(pair: Pair) -> Iterator[Finding]:
     elif pair.gap > 0:
         # The start of the first hit is only known to have come within its own tolerance.
         start = pair.old.first_hit if pair.gap > pair.old.hit_tolerance else None
-        yield pair.loss(Finding("regression", *values, allowed, start))
+        yield pair.loss(Finding("regression", *values, allowed, start), pair.old.hits)
     elif beats(answer_of(best), pair.old_answer, pair.tolerance) or not best.violation:
         yield Finding("improvement", *values, allowed)
     else:
@@ -82,7 +82,7 @@ def _solved(pair: Pair) -> Iterator[Finding]:
         was = f"objective {_number(old.best_objective)}"
         now = "no verified point"
         lost = Finding("regression", "solved", was, now, _shortfall(pair), old.first_hit)
-        yield pair.loss(lost)
+        yield pair.loss(lost, old.verified)
     elif new.verified and not old.verified:
         now = f"objective {_number(new.best_objective)}"
         yield Finding("improvement", "solved", "no verified point", now)
@@ -103,7 +103,8 @@ def _reference_missed(pair: Pair, own_gap: float) -> Iterator[Finding]:
             yield Finding("note", "solved", old, new, "only the reference moved")
             return
         allowed = f"gap {now:.2g}, tolerance {most:g}"
-        yield pair.loss(Finding("regression", "solved", old, new, allowed, pair.old.first_hit))
+        lost = Finding("regression", "solved", old, new, allowed, pair.old.first_hit)
+        yield pair.loss(lost, pair.old.hits)
 
 
 def _verdict(pair: Pair) -> Iterator[Finding]:
@@ -114,7 +115,8 @@ def _verdict(pair: Pair) -> Iterator[Finding]:
         yield Finding("note", "verdict", old, new, "the exact optimum may have no multipliers")
     elif new != old:
         start = pair.old.first_verdict
-        yield pair.loss(Finding("regression", "verdict", old, new, _shortfall(pair), start))
+        had = pair.old.stationary or pair.old.verified or pair.old.starts
+        yield pair.loss(Finding("regression", "verdict", old, new, _shortfall(pair), start), had)
 
 
 def _shortfall(pair: Pair) -> str:
@@ -143,16 +145,18 @@ def _other_claims(pair: Pair) -> Iterator[Finding]:
             yield Finding("improvement", *values)
         else:
             lost = "no claim of infeasible or unbounded is upheld and uncontradicted any more"
-            yield pair.loss(Finding("regression", *values, lost, old.first_detected))
+            yield pair.loss(
+                Finding("regression", *values, lost, old.first_detected), old.detected or 0
+            )
     before, after = old.contradicted_claims, new.contradicted_claims
     if before is None or after is None:
         return
     starts = [run.start for run in pair.measured.runs if pair.measured.standing.contradicts(run)]
     values = "contradicted claims", f"{before}/{old.starts}", f"{after}/{new.starts}"
-    if sum(start < pair.shared_starts for start in starts) > before:
+    if sum(start < pair.shared_starts for start in starts) > before and not pair.has_forms:
         yield Finding("regression", *values, "no new one is allowed", starts[0])
     elif after > before:
-        yield Finding("note", *values, OTHER_STARTS)
+        yield Finding("note", *values, pair.why_luck)
     elif after < before and pair.shared_starts == old.starts:
         yield Finding("improvement", *values)
 
@@ -180,7 +184,7 @@ def _effort(pair: Pair) -> Iterator[Finding]:
         ("seconds", allowed.time_factor, allowed.time_slack),
     ):
         old, new = getattr(pair.old, what), getattr(pair.new, what)
-        if factor is None or old is None:
+        if factor is None or old is None or pair.varies_otherwise:
             continue
         if new is None:
             yield Finding("regression", what, f"{old:g}", "not reported", start=0)

@@ -159,6 +159,7 @@ def _row(
         contradicted_claims=sum(map(standing.contradicts, runs)) if standing.status else None,
         reference_precision=problem.reference_precision or None,
         identity=_cell(recorded_identity(problem)) if problem.identity else "",
+        vary=manifest.vary,
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from nlpbench.core.tolerances import Tolerances
+from nlpbench.core.variation import REWRITES
 from nlpbench.gate.baseline import Row
 from nlpbench.gate.findings import Finding
 from nlpbench.gate.measure import Measured, entries, is_verified, reaching, rounded
@@ -12,8 +13,6 @@ from nlpbench.results.exactness import Answer, answer_of, beats, cost_of
 from nlpbench.results.identity import changed_parts
 from nlpbench.results.optima import gap, hit_tolerance
 from nlpbench.results.rows import Run
-
-OTHER_STARTS = "the runs have different starts, so this may be luck"
 
 
 @dataclass(frozen=True)
@@ -50,20 +49,49 @@ class Pair:
             return None
         return gap(self.new.best_objective, self.old.best_objective, self.old.sense)
 
+    @property
+    def varies_otherwise(self) -> bool:
+        """Whether the later starts are of another kind, so that no share can be compared."""
+        return self.old.vary != self.new.vary and max(self.old.starts, self.new.starts) > 1
+
+    @property
+    def has_forms(self) -> bool:
+        """Whether both runs solved the problem in several orders, or both in several units.
+
+        Any change to a solver may then move its luck from one form to another.
+        """
+        is_rewritten = self.old.vary == self.new.vary and self.old.vary in REWRITES
+        return is_rewritten and min(self.old.starts, self.new.starts) > 1
+
+    @property
+    def why_luck(self) -> str:
+        """The reason that a loss is only a note."""
+        if self.has_forms:
+            return "it depends on the form, so this may be luck"
+        return "the runs have different starts, so this may be luck"
+
     @cached_property
     def shared_starts(self) -> int:
         """How many starts, from 0, both runs made. Start 0 is the model's own point in both."""
-        if self.old.seed != self.new.seed or self.is_reordered or self._may_be_reordered:
+        is_redrawn = self.old.seed != self.new.seed or self.old.vary != self.new.vary
+        if is_redrawn or self.is_reordered or self._may_be_reordered:
             return 1
         return min(self.old.starts, self.new.starts)
 
-    def loss(self, finding: Finding) -> Finding:
-        """The finding, or a mere note if the baseline had it from a start that this run lacks."""
-        if finding.start is not None and finding.start < self.shared_starts:
+    def loss(self, finding: Finding, had: int) -> Finding:
+        """Judge the loss of something that `had` of the baseline's starts reached, and none does.
+
+        It becomes a note if luck can explain it: this run lacks the start that reached it, or at
+        most half of the forms did.
+        """
+        if self.has_forms:
+            if 2 * had > self.old.starts:
+                return replace(finding, start=min(finding.start or 0, self.new.starts - 1))
+        elif finding.start is not None and finding.start < self.shared_starts:
             return finding
-        if self.shared_starts == self.old.starts:
+        elif self.shared_starts == self.old.starts:
             return replace(finding, start=self.old.first_hit)
-        reason = "; ".join(filter(None, (finding.tolerance, OTHER_STARTS)))
+        reason = "; ".join(filter(None, (finding.tolerance, self.why_luck)))
         return replace(finding, kind="note", tolerance=reason, start=None)
 
     @property

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from nlpbench.gate.chance import Share, chance_of_fall
 from nlpbench.gate.findings import Finding
 from nlpbench.gate.measure import Property, false_claims_in_short, is_verified
-from nlpbench.gate.pair import OTHER_STARTS, Pair
+from nlpbench.gate.pair import Pair
 from nlpbench.results.rows import Run
 
 
@@ -22,15 +22,18 @@ class _Rate:
 
 def chances(pair: Pair) -> list[float]:
     """The p-value of each test on a share."""
-    rates = [] if pair.sense_changed else [*_rates_of_answers(pair), _true_claims(pair)]
+    if pair.sense_changed or pair.varies_otherwise:
+        return []
+    rates = [*_rates_of_answers(pair), _true_claims(pair)]
     return [chance_of_fall(rate.old, rate.new) for rate in rates]
 
 
 def rate_findings(pair: Pair, threshold: float) -> Iterator[Finding]:
     """`threshold` is the largest p-value that counts as more than chance."""
     yield from _false_claims(pair, threshold)
-    for rate in _rates_of_answers(pair):
-        yield from _judged(pair, rate, threshold)
+    if not pair.varies_otherwise:
+        for rate in _rates_of_answers(pair):
+            yield from _judged(pair, rate, threshold)
 
 
 def _false_claims(pair: Pair, threshold: float) -> Iterator[Finding]:
@@ -45,10 +48,10 @@ def _false_claims(pair: Pair, threshold: float) -> Iterator[Finding]:
         yield replace(found, start=starts[0])
     elif _first_hit_is_now_false(pair):
         yield replace(found, start=pair.old.first_hit)
-    elif chance <= threshold:
+    elif chance <= threshold and not pair.varies_otherwise:
         yield replace(found, tolerance=_odds(chance, threshold), start=starts[0])
     elif new.some > old.some:
-        yield replace(found, kind="note", tolerance=OTHER_STARTS)
+        yield replace(found, kind="note", tolerance=pair.why_luck)
     elif new.some < old.some and new.rate < old.rate:
         yield replace(found, kind="improvement", tolerance="")
 
@@ -91,7 +94,16 @@ def _judged(pair: Pair, rate: _Rate, threshold: float) -> Iterator[Finding]:
     chance = chance_of_fall(rate.old, rate.new)
     if chance <= threshold:
         allowed = _odds(chance, threshold)
-    elif rate.what != "hits" and (lost := _lost_on_same_starts(pair, rate)) > 0:
+    elif pair.has_forms and rate.new.rate < rate.old.rate:
+        if rate.old.rate - rate.new.rate <= 0.5 + 1e-9:
+            yield Finding("note", rate.what, old, new, pair.why_luck)
+            return
+        allowed = "a loss in more than half of the forms fails"
+    elif (
+        not pair.has_forms
+        and rate.what != "hits"
+        and (lost := _lost_on_same_starts(pair, rate)) > 0
+    ):
         allowed = "fails once half of the starts have got a worse verdict"
         if 2 * lost < pair.shared_starts:
             yield Finding("note", rate.what, old, new, allowed)

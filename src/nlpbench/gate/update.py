@@ -21,7 +21,7 @@ from nlpbench.results.optima import gap
 
 _EXACT = (
     *("sense", "best_verdict", "starts", "hits", "stationary", "verified", "false_claims"),
-    *("seed", "hit_tolerance", "first_hit", "first_verdict"),
+    *("seed", "vary", "hit_tolerance", "first_hit", "first_verdict"),
 )
 _OPTIONAL = ("best_objective", "reference", "iterations", "seconds", "bound")
 _ITERATIONS_NOISE = 0.1

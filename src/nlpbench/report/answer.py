@@ -14,6 +14,8 @@ from nlpbench.report.certainty import (
 )
 from nlpbench.report.optimality import conflicts, guarantees, other_claims, refutations, statuses
 from nlpbench.report.ranking import is_faster
+from nlpbench.report.robustness import on_robustness
+from nlpbench.report.search import on_search
 from nlpbench.report.study import Study
 from nlpbench.report.words import counted, duration, listed, magnitude
 
@@ -35,6 +37,8 @@ def findings(study: Study, ranking: pd.DataFrame) -> list[Finding]:
             _solved(rows)
             + ("" if study.goal == "hit" else f" To solve is to reach {study.criterion}."),
         ),
+        ("Robustness", " ".join(on_robustness(study))),
+        ("Search", " ".join(on_search(study))),
         ("How sure", f"{on_level(study, ranked)} {on_tolerances(study, ranked)}".strip()),
         ("Together", on_portfolio(study, ranked)),
         ("Status", " ".join(statuses(study))),

@@ -62,8 +62,10 @@ def _by_problem(study: Study, label: str) -> dict[str, _Row]:
 
 
 def _paired_solves(study: Study, before: str, after: str) -> pd.DataFrame:
-    """The solves of both from the starts of the same number, on the problems that both finished."""
+    """Pair the two solvers' solves by problem and start. Under another `--vary`, only start 0."""
     solves = study.solves[["problem", "solver", "start", "is_success", "status", "message"]]
+    if study.variations[before] != study.variations[after]:
+        solves = solves[solves["start"] == 0]
     solves = solves.assign(
         message=solves["message"].mask(solves["message"] == "", solves["status"])
     )
@@ -101,7 +103,8 @@ def _changes(
         kind = "worse" if worse_by > 0 else "better"
         yield Change(*names, kind, "best objective", objective(values[0]), objective(values[1]))
     for column in ("false_claims", "contradicted_claims"):
-        if None in (old[column], new[column]) or old[column] == new[column]:
+        is_alike = study.variations[old["solver"]] == study.variations[new["solver"]]
+        if not is_alike or None in (old[column], new[column]) or old[column] == new[column]:
             continue
         if rise := new[column] * old["starts"] - old[column] * new["starts"]:
             kind = "worse" if rise > 0 else "better"
@@ -133,6 +136,9 @@ def on_changes(study: Study, changes: list[Change]) -> list[str]:
                 clauses.append(f"{_VERBS[kind]} {found[0]}")
         summary = "; ".join(clauses) or "gains and loses no problem"
         sentences = [f"Against {before}, {after} {summary}.", _luck(study, before, after, own)]
+        if study.variations[before] != study.variations[after]:
+            change = f"--vary {study.variations[before]} to {study.variations[after]}"
+            sentences.insert(1, f"But the starts changed, from {change}.")
         if edited := [name for name in kinds if name in study.edited]:
             sentences.insert(1, f"But the model changed for {listed(edited)}.")
         duel = study.duels[after, before]
@@ -156,7 +162,9 @@ def _luck(study: Study, before: str, after: str, changes: list[Change]) -> str:
     steps = solves["is_success"].astype(int) - solves["is_success_old"].astype(int)
     lost, gained = int((steps < 0).sum()), int((steps > 0).sum())
     p_value = sign_test(lost, gained)
-    counts = f"Start for start, it lost {counted(lost, study.goal)} and gained {gained:,}"
+    is_alike = study.variations[before] == study.variations[after]
+    starts = "Start for start" if is_alike else "At start 0, the only one that the runs share"
+    counts = f"{starts}, it lost {counted(lost, study.goal)} and gained {gained:,}"
     if p_value <= SIGNIFICANCE:
         return f"{counts}, which luck does not explain (p = {magnitude(p_value)})."
     # Losses on one problem and gains on another may cancel.

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from nlpbench.core.variation import REWRITES
 from nlpbench.report.answer import on_routes
 from nlpbench.report.profiles import (
     accuracy_profile,
@@ -157,16 +158,20 @@ def _chance_chart(study: Study) -> Chart:
         np.geomspace(1, most, _MOST_DRAWS).round() if most > _MOST_DRAWS else range(1, most + 1)
     )
     draws = sorted(set(map(int, spread)))
+    kinds = set(study.variations.values())
+    unit = "forms" if kinds <= set(REWRITES) else "starts"
     caption = (
-        f"The chance that so many of the starts include a {study.goal}, averaged over problems."
+        f"The chance that so many of the {unit} include a {study.goal}, averaged over problems."
     )
+    if kinds & {"near", *REWRITES}:
+        caption += " They keep to the model's own point, and say nothing of starts far from it."
     if once := [label for label, solver in study.solvers.items() if not solver.takes_start]:
         caption += f" Level, because run only once: {listed(once)}."
     return Chart(
         PROFILES["chance"],
         "chance",
         f"Chance of a {study.goal}",
-        "starts",
+        unit,
         f"chance of a {study.goal}",
         caption,
         hit_chances(study.grid("successes"), study.grid("starts"), draws),

@@ -112,14 +112,13 @@ def wilson_interval(hits: int, starts: int) -> tuple[float, float]:
     return (centre - reach if hits else 0.0), (centre + reach if hits < starts else 1.0)
 
 
-def optimum_shares(runs: pd.DataFrame, is_hit: "pd.Series[bool]", tolerance: float) -> pd.DataFrame:
-    """The distinct optima of each problem, best first, and who reached them how often.
+def ranked_optima(solves: pd.DataFrame, tolerance: float) -> pd.DataFrame:
+    """The solves that ended at a stationary point or with a hit, grouped into distinct optima.
 
-    A start reached one if it ended at a stationary point, or at a feasible one that is a hit.
-    A row for each problem, value and solver that reached it. `share` is of the solver's starts.
+    Each gets its optimum's `rank` within the problem and `objective`, and its solver's `starts`.
     """
-    starts = runs.groupby(PAIR, sort=False)["start"].transform("size")
-    ends = runs.assign(starts=starts)[(runs["verdict"] == "stationary") | is_hit]
+    starts = solves.groupby(PAIR, sort=False)["start"].transform("size")
+    ends = solves.assign(starts=starts)[(solves["verdict"] == "stationary") | solves["is_hit"]]
     objectives, senses = ends["objective"].to_numpy(), ends["sense"].to_numpy()
     ranks, values = np.zeros(len(ends), dtype=int), np.zeros(len(ends))
     for places in map(np.asarray, ends.groupby("problem", sort=False).indices.values()):
@@ -130,7 +129,12 @@ def optimum_shares(runs: pd.DataFrame, is_hit: "pd.Series[bool]", tolerance: flo
         best_first = places[np.argsort(objectives[places] * (-1 if sense == "max" else 1))]
         ranks[best_first] = np.repeat(np.arange(1, len(optima) + 1), sizes)
         values[best_first] = np.repeat(optima, sizes)
-    ranked = ends.assign(rank=ranks, objective=values, place=ends["problem"].factorize()[0])
+    return ends.assign(rank=ranks, objective=values)
+
+
+def optimum_shares(optima: pd.DataFrame) -> pd.DataFrame:
+    """A row for each problem, ranked optimum and solver, with the share of its starts."""
+    ranked = optima.assign(place=optima["problem"].factorize()[0])
     shares = (
         ranked.groupby(["place", "problem", "rank", "objective", "solver"], sort=False)["starts"]
         .agg(count="size", starts="first")

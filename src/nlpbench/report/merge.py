@@ -20,6 +20,7 @@ from nlpbench.results.rows import one_line
 _CONDITIONS: dict[str, Callable[[Manifest], object]] = {
     "number of starts": lambda run: run.starts,
     "seed": lambda run: run.seed,
+    "kind of starts (--vary)": lambda run: run.vary,
     "time limit": lambda run: run.time_limit,
     "machine": lambda run: run.machine,
 }
@@ -98,9 +99,10 @@ def merge(
         alone = [choices.get(label, label) for label in alone]
         notices.append(f"No counterpart, so no changes are listed for {listed(alone)}.")
     edited = [name for name, records in versions.items() if not by and _edits(records.values())]
-    study = selected(Study(merged, origins, planned, notices, rivals, edited), where, choices)
+    variations = {label: sides[tag].manifest.vary for (tag, _), label in labels.items()}
+    study = Study(merged, origins, planned, variations, notices, rivals, edited)
     return Merger(
-        study,
+        selected(study, where, choices),
         {
             choices.get(labels[tag, own], labels[tag, own]): (tag, asked.get(own, own))
             for tag, own in chosen

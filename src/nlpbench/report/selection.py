@@ -117,6 +117,7 @@ def selected(study: Study, where: Texts, choices: Mapping[str, str]) -> Study:
         study,
         results=part,
         planned_starts={labels[label]: starts for label, starts in study.planned_starts.items()},
+        variations={labels[label]: vary for label, vary in study.variations.items()},
         notices=notices,
         rivals=[(labels[a], labels[b]) for a, b in study.rivals if a in choices and b in choices],
         is_selection=True,

@@ -9,7 +9,7 @@ from functools import cached_property
 import pandas as pd
 
 from nlpbench.report.claims import size_of
-from nlpbench.report.costs import PAIR, hit_tolerances, measured_pairs, setup_seconds
+from nlpbench.report.costs import PAIR, hit_tolerances, measured_pairs, ranked_optima, setup_seconds
 from nlpbench.report.pairwise import Duels, duels_of
 from nlpbench.report.routes import route_of
 from nlpbench.report.styles import Style, styles_of
@@ -33,6 +33,8 @@ class Study:
     """The runs behind the rows, by the short name of their folder. A single run has no name."""
     planned_starts: Mapping[str, int]
     """How many starts each solver was to make on a problem, by label."""
+    variations: Mapping[str, str]
+    """What those starts vary, as `--vary` names it, by label."""
     notices: Sequence[str] = ()
     """What the reader must know before any number."""
     rivals: Sequence[tuple[str, str]] = ()
@@ -68,6 +70,11 @@ class Study:
         return runs.assign(
             is_hit=is_hit, is_success=is_hit if self.goal == "hit" else is_stationary
         )
+
+    @cached_property
+    def optima(self) -> pd.DataFrame:
+        """The solves that ended at an optimum, each with the `rank` and value of that optimum."""
+        return ranked_optima(self.solves, self.manifest.tolerances.gap)
 
     @cached_property
     def all_solvers(self) -> dict[str, SolverRecord]:
@@ -224,7 +231,7 @@ def study_of(results: Results) -> Study:
     notices = [] if results.complete else [f"This run is incomplete: {progress_of(results)}."]
     manifest = results.manifest
     planned = {solver.label: manifest.starts_of(solver) for solver in manifest.solvers}
-    return Study(results, {"": manifest}, planned, notices)
+    return Study(results, {"": manifest}, planned, dict.fromkeys(planned, manifest.vary), notices)
 
 
 def progress_of(results: Results) -> str:

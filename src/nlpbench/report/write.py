@@ -17,6 +17,8 @@ from nlpbench.report.model_figures import Hooks, draw_gallery
 from nlpbench.report.page import render_page
 from nlpbench.report.pairwise import Duels, pairwise_table
 from nlpbench.report.ranking import Summary, ranking_table, summary_of
+from nlpbench.report.robustness import robustness_cells, robustness_table
+from nlpbench.report.search import search_table
 from nlpbench.report.study import Study
 from nlpbench.results.layout import REPORT_FILE, OwnFiles
 
@@ -29,12 +31,16 @@ def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
     assets = Assets(own)
     formats = ("svg", "pdf") if pdf else ("svg",)
     runs = study.results.runs
-    shares = optimum_shares(runs, study.solves["is_hit"], study.manifest.tolerances.gap)
+    shares = optimum_shares(study.optima)
     lines = details.problem_lines(study)
     if not runs.empty:
         assets.add_table("wide.csv", details.wide_table(study))
         assets.add_table("optima.csv", shares)
         assets.add_text("problems.tex", problems_as_latex(study, lines))
+    tables = {"robustness.csv": robustness_table(study), "search.csv": search_table(study)}
+    for name, table in tables.items():
+        if not table.empty:
+            assets.add_table(name, table)
     summary, answer = _write_ranking(study, assets)
     profiles = [_write_chart(study, chart, assets, formats) for chart in charts_of(study)]
     gallery = draw_gallery(study, hooks, assets, formats)
@@ -50,6 +56,7 @@ def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
         notices=notices(study),
         findings=answer,
         summary=summary,
+        robustness=robustness_cells(study),
         cautions=list(cautions(study)),
         profiles=profiles,
         pairwise=_write_pairwise(study, assets),

@@ -31,7 +31,10 @@ def group_optima(
 
 
 def starts_for_99(hits: int, starts: int) -> int | None:
-    """The independent starts needed for at least one hit with probability 0.99."""
+    """How many more starts of the same kind reach the reference with probability 0.99.
+
+    Where the reference is only the best value found, this says nothing of a better one.
+    """
     if hits == 0:
         return None
     if hits == starts:

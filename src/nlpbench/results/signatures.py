@@ -27,6 +27,8 @@ _SIGNATURES = {
     r"report/wide\.csv": "problem,sense,reference,reference_kind,",
     r"report/optima\.csv": "problem,rank,objective,solver,count,starts,share\n",
     r"report/pairwise\.csv": "solver,rival,wins,losses,both_solved,faster,slower[,a-z_]*\n",
+    r"report/robustness\.csv": "solver,vary,forms,problems,solved_in_every,",
+    r"report/search\.csv": "problem,starts,drawn_verified,optima,",
     r"report/tolerances\.csv": "tolerance,value,solver,solved\n",
     r"report/changes\.csv": "problem,before,after,change,what,old,new,",
     r"report/model-figures\.csv": "problem,file\n",

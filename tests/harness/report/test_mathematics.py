@@ -11,6 +11,7 @@ from nlpbench.report.costs import (
     failure_penalty,
     measured_pairs,
     optimum_shares,
+    ranked_optima,
     setup_seconds,
     shifted_geometric_means,
     wilson_interval,
@@ -166,9 +167,8 @@ def test_optima_are_pooled_over_solvers_and_ranked_in_the_problems_sense():
         ]
     )
 
-    shares = optimum_shares(
-        runs, (runs["solver"] == "c") & (runs["verdict"] == "feasible"), tolerance=1e-5
-    )
+    is_hit = (runs["solver"] == "c") & (runs["verdict"] == "feasible")
+    shares = optimum_shares(ranked_optima(runs.assign(is_hit=is_hit), tolerance=1e-5))
 
     assert shares[["problem", "rank", "objective", "solver", "share"]].to_numpy().tolist() == [
         ["z", 1, 2.0, "a", 0.25],
