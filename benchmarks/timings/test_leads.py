@@ -5,9 +5,9 @@ import sys
 from contextlib import ExitStack
 
 import nlpbench
-from nlpbench.report.certainty import on_disturbance
-from nlpbench.report.pairwise import is_clear
-from nlpbench.report.study import study_of
+from nlpbench.report.numbers.certainty import on_disturbance
+from nlpbench.report.numbers.pairwise import is_clear
+from nlpbench.report.numbers.study import study_of
 
 BUSY_PROCESSES = 12
 # It ends by itself if this process is killed.

@@ -5,9 +5,9 @@ import random
 import pytest
 
 import nlpbench
-from nlpbench.report.hook_figure import draw_with_hook
-from nlpbench.report.model_figures import Hooks
-from nlpbench.report.study import study_of
+from nlpbench.report.figures.hook_figure import draw_with_hook
+from nlpbench.report.figures.model_figures import Hooks
+from nlpbench.report.numbers.study import study_of
 from nlpbench.report.write import write_study
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
 from nlpbench.results.rows import Run

@@ -10,13 +10,19 @@ from rich.text import Text
 
 from nlpbench.cli.terminal import console, print_table
 from nlpbench.errors import some_of
-from nlpbench.report.answer import on_relaxation, on_routes
-from nlpbench.report.certainty import on_disturbance, on_level
-from nlpbench.report.costs import charged_seconds
-from nlpbench.report.optimality import conflicts, guarantees, other_claims, refutations, statuses
-from nlpbench.report.robustness import on_robustness, robustness_cells
-from nlpbench.report.search import on_search
-from nlpbench.report.study import Study, study_of
+from nlpbench.report.numbers.certainty import on_disturbance, on_level, on_routes
+from nlpbench.report.numbers.costs import charged_seconds
+from nlpbench.report.numbers.optimality import (
+    conflicts,
+    guarantees,
+    other_claims,
+    refutations,
+    statuses,
+)
+from nlpbench.report.numbers.robustness import on_robustness, robustness_cells
+from nlpbench.report.numbers.search import on_search
+from nlpbench.report.numbers.study import Study, study_of
+from nlpbench.report.page.answer import on_relaxation
 from nlpbench.results.folder import Results
 from nlpbench.results.layout import REPORT_FILE
 

@@ -10,7 +10,7 @@ import typer
 from nlpbench.cli.report import Pdf, Solver, Success, Tolerance, Where
 
 if TYPE_CHECKING:
-    from nlpbench.report.study import Study
+    from nlpbench.report.numbers.study import Study
 
 _MOST_PROBLEMS_SHOWN = 40
 
@@ -38,8 +38,8 @@ def compare(
     """Set results folders side by side, such as those of two versions of one solver."""
     from nlpbench.cli.closing_table import print_robustness
     from nlpbench.cli.terminal import console, print_table
-    from nlpbench.report.answer import findings, notices, on_bounds
-    from nlpbench.report.ranking import ranking_table, summary_of
+    from nlpbench.report.numbers.ranking import ranking_table, summary_of
+    from nlpbench.report.page.answer import findings, notices, on_bounds
     from nlpbench.report.side_by_side import side_by_side
     from nlpbench.results.layout import REPORT_FILE
     from nlpbench.suites.solver_spec import parse_assignments
@@ -70,7 +70,7 @@ def compare(
 
 def _print_changes(study: Study) -> None:
     from nlpbench.cli.terminal import console, print_table
-    from nlpbench.report.changes import changes_of, on_changes
+    from nlpbench.report.numbers.changes import changes_of, on_changes
 
     changes = changes_of(study)
     for text in on_changes(study, changes):
@@ -97,7 +97,7 @@ def _print_changes(study: Study) -> None:
 def _print_differences(study: Study) -> None:
     """The problems that some solved and some did not."""
     from nlpbench.cli.terminal import print_table
-    from nlpbench.report.details import problem_lines
+    from nlpbench.report.page.details import problem_lines
 
     split = [line for line in problem_lines(study) if "split" in line.flags]
     if not split:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from nlpbench.report.canvas import GREY, new_axes
+from nlpbench.report.figures.canvas import GREY, new_axes
 
 _WIDEST_LINEAR_RANGE = 1e3
 

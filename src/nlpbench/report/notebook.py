@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from nlpbench.errors import InputError, unknown_name
-from nlpbench.report.answer import findings, notices
-from nlpbench.report.charts import PROFILES, charts_of
-from nlpbench.report.ranking import ranking_table, summary_of
-from nlpbench.report.study import study_of
+from nlpbench.report.figures.charts import PROFILES, charts_of
+from nlpbench.report.numbers.ranking import ranking_table, summary_of
+from nlpbench.report.numbers.study import study_of
+from nlpbench.report.page.answer import findings, notices
 from nlpbench.results.folder import Results
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def ranking_of(results: Results) -> pd.DataFrame:
 
 def profile_of(results: Results, name: str) -> "Figure":
     """One of `PROFILES`. The name of its files in report/ will do too."""
-    from nlpbench.report.draw import draw_chart
+    from nlpbench.report.figures.draw import draw_chart
 
     stem = PROFILES.get(name, name)
     if stem not in PROFILES.values():

@@ -8,9 +8,9 @@ import pandas as pd
 
 from nlpbench.errors import InputError
 from nlpbench.report.assets import as_csv
-from nlpbench.report.merge import Merger, merge
-from nlpbench.report.model_figures import Hooks
-from nlpbench.report.selection import Texts
+from nlpbench.report.figures.model_figures import Hooks
+from nlpbench.report.numbers.merge import Merger, merge
+from nlpbench.report.numbers.selection import Texts
 from nlpbench.report.write import write_study
 from nlpbench.results.folder import Results, load_results
 from nlpbench.results.layout import COMPARISON_FILE, MANIFEST_FILE, REPORT_FILE, RUNS_FILE, OwnFiles

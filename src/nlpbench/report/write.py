@@ -5,21 +5,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from nlpbench.report import details
-from nlpbench.report.answer import Finding, cautions, findings, notices, qualifications
 from nlpbench.report.assets import Assets, Picture
-from nlpbench.report.certainty import TOLERANCES, tolerance_table
-from nlpbench.report.changes import Change, changes_of, on_changes
-from nlpbench.report.charts import Chart, charts_of
-from nlpbench.report.costs import optimum_shares
-from nlpbench.report.markup import as_latex, as_markdown, problems_as_latex
-from nlpbench.report.model_figures import Hooks, draw_gallery
-from nlpbench.report.page import render_page
-from nlpbench.report.pairwise import Duels, pairwise_table
-from nlpbench.report.ranking import Summary, ranking_table, summary_of
-from nlpbench.report.robustness import robustness_cells, robustness_table
-from nlpbench.report.search import search_table
-from nlpbench.report.study import Study
+from nlpbench.report.figures.charts import Chart, charts_of
+from nlpbench.report.figures.model_figures import Hooks, draw_gallery
+from nlpbench.report.numbers.certainty import TOLERANCES, tolerance_table
+from nlpbench.report.numbers.changes import Change, changes_of, on_changes
+from nlpbench.report.numbers.costs import optimum_shares
+from nlpbench.report.numbers.pairwise import Duels, pairwise_table
+from nlpbench.report.numbers.ranking import Summary, ranking_table, summary_of
+from nlpbench.report.numbers.robustness import robustness_cells, robustness_table
+from nlpbench.report.numbers.search import search_table
+from nlpbench.report.numbers.study import Study
+from nlpbench.report.page import details
+from nlpbench.report.page.answer import Finding, cautions, findings, notices, qualifications
+from nlpbench.report.page.markup import as_latex, as_markdown, problems_as_latex
+from nlpbench.report.page.render import render_page
 from nlpbench.results.layout import REPORT_FILE, OwnFiles
 
 _MOST_CHANGES = 200
@@ -104,8 +104,8 @@ def _write_tolerances(study: Study, assets: Assets) -> dict[str, dict[str, list[
 
 
 def _write_chart(study: Study, chart: Chart, assets: Assets, formats: Sequence[str]) -> Picture:
-    from nlpbench.report.canvas import images_of
-    from nlpbench.report.draw import draw_chart
+    from nlpbench.report.figures.canvas import images_of
+    from nlpbench.report.figures.draw import draw_chart
 
     images = images_of(draw_chart(chart, study.styles, study.manifest.tolerances.gap), formats)
     assets.add_figure(chart.stem, images, chart.table)

@@ -167,7 +167,7 @@ def _figure_path(plot: Folder) -> Path:
 
 
 def _plot(figure: Path, folder: Path, runs: list[Run], traces: dict[str, Trace]) -> None:
-    from nlpbench.report.convergence import Curve, save_convergence
+    from nlpbench.report.figures.convergence import Curve, save_convergence
     from nlpbench.results.folder import load_results
 
     silent = [

@@ -10,9 +10,9 @@ from nlpbench.core.settings import RunSettings
 from nlpbench.core.source import Source
 from nlpbench.errors import InputError
 from nlpbench.loaders.plugins import find_model
-from nlpbench.report.model_figures import Hooks
-from nlpbench.report.selection import Texts, parse_choices, selected
-from nlpbench.report.study import Study, study_of
+from nlpbench.report.figures.model_figures import Hooks
+from nlpbench.report.numbers.selection import Texts, parse_choices, selected
+from nlpbench.report.numbers.study import Study, study_of
 from nlpbench.report.write import write_study
 from nlpbench.results.folder import Results, load_results
 from nlpbench.results.manifest import ProblemRecord

@@ -141,7 +141,7 @@ class Tasks:
             yield compiled.test_optimum(*best)
 
     def _draw(self, task: messages.DrawFigure) -> Drawn:
-        from nlpbench.report.hook_figure import draw_with_hook
+        from nlpbench.report.figures.hook_figure import draw_with_hook
 
         problem = task.problem
         self._clock.enter(Phase.DRAWING, task.settings.seconds_to_build)

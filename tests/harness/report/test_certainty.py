@@ -9,9 +9,9 @@ from scipy import stats
 
 import nlpbench
 from nlpbench.report.notebook import html_of, ranking_of
-from nlpbench.report.pairwise import level_groups
-from nlpbench.report.statistics import holm_adjusted, mean_ratio, sign_test, t_quantile
-from nlpbench.report.study import study_of
+from nlpbench.report.numbers.pairwise import level_groups
+from nlpbench.report.numbers.statistics import holm_adjusted, mean_ratio, sign_test, t_quantile
+from nlpbench.report.numbers.study import study_of
 
 
 def by_problem(**letters):

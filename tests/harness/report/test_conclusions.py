@@ -7,9 +7,9 @@ import pytest
 import nlpbench
 from nlpbench.cli.closing_table import print_closing
 from nlpbench.core.model import Size
-from nlpbench.report.charts import charts_of
+from nlpbench.report.figures.charts import charts_of
 from nlpbench.report.notebook import html_of, profile_of, ranking_of
-from nlpbench.report.study import study_of
+from nlpbench.report.numbers.study import study_of
 from nlpbench.results.manifest import OptimumRecord, SourceRecord
 
 UNKNOWN = {"reference": None}

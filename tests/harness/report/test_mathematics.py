@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import binomtest
 
-from nlpbench.report.costs import (
+from nlpbench.report.numbers.costs import (
     failure_penalty,
     measured_pairs,
     optimum_shares,
@@ -16,7 +16,7 @@ from nlpbench.report.costs import (
     shifted_geometric_means,
     wilson_interval,
 )
-from nlpbench.report.profiles import (
+from nlpbench.report.numbers.profiles import (
     accuracy_profile,
     data_profile,
     hit_chances,

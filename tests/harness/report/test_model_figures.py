@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import nlpbench
-from nlpbench.report.model_figures import MOST_FIGURES
+from nlpbench.report.figures.model_figures import MOST_FIGURES
 
 USERS_MODEL = """
 import pathlib

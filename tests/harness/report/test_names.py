@@ -12,8 +12,8 @@ from markdown_it import MarkdownIt
 import nlpbench
 from nlpbench.core.model import Size
 from nlpbench.files.output import unescape
-from nlpbench.report.markup import as_latex
-from nlpbench.report.ranking import Summary
+from nlpbench.report.numbers.ranking import Summary
+from nlpbench.report.page.markup import as_latex
 
 pytestmark = pytest.mark.filterwarnings("error")
 

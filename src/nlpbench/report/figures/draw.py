@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from nlpbench.report.canvas import GREY, lay_out, new_axes
-from nlpbench.report.charts import Chart
-from nlpbench.report.profiles import LARGEST_ERROR, SMALLEST_ERROR
+from nlpbench.report.figures.canvas import GREY, lay_out, new_axes
+from nlpbench.report.figures.charts import Chart
+from nlpbench.report.numbers.profiles import LARGEST_ERROR, SMALLEST_ERROR
 from nlpbench.report.styles import Style
 
 _MOST_TICKS = 7

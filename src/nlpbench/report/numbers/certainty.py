@@ -7,14 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from nlpbench.report.costs import hit_tolerances
-from nlpbench.report.pairwise import CLEAR_RATIO, level_groups
-from nlpbench.report.statistics import CONFIDENCE, SIGNIFICANCE
-from nlpbench.report.study import Study
+from nlpbench.report.numbers.costs import hit_tolerances
+from nlpbench.report.numbers.pairwise import CLEAR_RATIO, level_groups
+from nlpbench.report.numbers.statistics import CONFIDENCE, SIGNIFICANCE
+from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import counted, duration, listed, power, ratio
 from nlpbench.results.rows import VERIFIED
 
 TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+ROUTES = {"in_process": "in process", "executable": "as executables"}
 
 _LEAST_WAIT = 0.1
 """Seconds. A few interruptions add up to less on any machine."""
@@ -99,6 +100,24 @@ def on_tolerances(study: Study, ranked: Sequence[str]) -> str:
                     f"{ahead}, and fewer at {behind}."
                 )
                 break
+    return " ".join(texts)
+
+
+def on_routes(study: Study) -> str:
+    """Why some times cannot be compared. Empty if all can."""
+    texts = []
+    if len(set(study.routes.values())) > 1:
+        if apart := [label for label, route in study.routes.items() if route == "executable"]:
+            texts.append(
+                "An executable's time includes starting it and preparing derivatives, so those of "
+                f"{listed(apart)} are not ranked against the others."
+            )
+        if unknown := [label for label, route in study.routes.items() if route not in ROUTES]:
+            texts.append(
+                f"It is not recorded how {listed(unknown)} ran, so those times are not ranked."
+            )
+    if untimed := [label for label in study.solvers if label not in study.routes]:
+        texts.append(f"The answers of {listed(untimed)} come from elsewhere, and have no time.")
     return " ".join(texts)
 
 

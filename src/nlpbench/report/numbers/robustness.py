@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from nlpbench.core.variation import REWRITES
-from nlpbench.report.study import Study
+from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import counted, listed
 
 _FORMS = {"order": "orders of the variables and constraints", "units": "sets of units"}

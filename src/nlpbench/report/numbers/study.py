@@ -4,14 +4,21 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import pandas as pd
 
-from nlpbench.report.claims import size_of
-from nlpbench.report.costs import PAIR, hit_tolerances, measured_pairs, ranked_optima, setup_seconds
-from nlpbench.report.pairwise import Duels, duels_of
-from nlpbench.report.routes import route_of
+from nlpbench.errors import InputError
+from nlpbench.loaders.plugins import installed_solver
+from nlpbench.report.numbers.claims import size_of
+from nlpbench.report.numbers.costs import (
+    PAIR,
+    hit_tolerances,
+    measured_pairs,
+    ranked_optima,
+    setup_seconds,
+)
+from nlpbench.report.numbers.pairwise import Duels, duels_of
 from nlpbench.report.styles import Style, styles_of
 from nlpbench.report.words import counted
 from nlpbench.results.folder import Results
@@ -93,7 +100,7 @@ class Study:
         runs = self.results.runs
         set_up = set(runs["solver"][runs["setup_seconds"].notna()])
         routes = {
-            label: route_of(solver, label in set_up) for label, solver in self.solvers.items()
+            label: _route_of(solver, label in set_up) for label, solver in self.solvers.items()
         }
         return {label: route for label, route in routes.items() if route != "elsewhere"}
 
@@ -237,3 +244,18 @@ def study_of(results: Results) -> Study:
 def progress_of(results: Results) -> str:
     planned = counted(results.manifest.planned_runs, "planned solve")
     return f"it holds {len(results.runs):,} of {planned}"
+
+
+def _route_of(solver: SolverRecord, has_setup_times: bool) -> str:
+    """How the solver ran. The first release did not record it, so the installed solver is asked."""
+    if has_setup_times or solver.route != "in_process" or solver.source.kind != "installed":
+        return solver.route
+    return _installed_route(solver.source.name)
+
+
+@cache
+def _installed_route(name: str) -> str:
+    try:
+        return installed_solver(name).route
+    except InputError:
+        return f"unknown for {name}"  # which equals no other solver's

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from nlpbench.report.certainty import on_ratio
-from nlpbench.report.pairwise import has_lead
-from nlpbench.report.statistics import SIGNIFICANCE, holm_adjusted, sign_test
-from nlpbench.report.study import Study
+from nlpbench.report.numbers.certainty import on_ratio
+from nlpbench.report.numbers.pairwise import has_lead
+from nlpbench.report.numbers.statistics import SIGNIFICANCE, holm_adjusted, sign_test
+from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import counted, listed, magnitude, objective, plural
 from nlpbench.results.optima import gap
 

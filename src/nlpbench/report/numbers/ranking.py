@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from nlpbench.report.costs import (
+from nlpbench.report.numbers.costs import (
     failure_penalty,
     shifted_geometric_means,
     wilson_interval,
 )
-from nlpbench.report.pairwise import has_lead, is_clear
-from nlpbench.report.statistics import CONFIDENCE
-from nlpbench.report.study import Study
+from nlpbench.report.numbers.pairwise import has_lead, is_clear
+from nlpbench.report.numbers.statistics import CONFIDENCE
+from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import MISSING, counted, duration, magnitude, percent, plural, rounded
 
 SECONDS_SHIFT = 0.01

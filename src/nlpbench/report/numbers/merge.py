@@ -7,9 +7,9 @@ from itertools import combinations
 from pathlib import Path, PurePath
 
 from nlpbench.errors import InputError
-from nlpbench.report.by_parameter import split_by
-from nlpbench.report.selection import Texts, parse_choices, selected
-from nlpbench.report.study import Study, progress_of
+from nlpbench.report.numbers.by_parameter import split_by
+from nlpbench.report.numbers.selection import Texts, parse_choices, selected
+from nlpbench.report.numbers.study import Study, progress_of
 from nlpbench.report.words import listed
 from nlpbench.results.folder import Results
 from nlpbench.results.identity import changed_parts, recorded_identity

@@ -5,21 +5,27 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from nlpbench.report.certainty import (
+from nlpbench.report.numbers.certainty import (
+    ROUTES,
     on_disturbance,
     on_level,
     on_portfolio,
     on_ratio,
+    on_routes,
     on_tolerances,
 )
-from nlpbench.report.optimality import conflicts, guarantees, other_claims, refutations, statuses
-from nlpbench.report.ranking import is_faster
-from nlpbench.report.robustness import on_robustness
-from nlpbench.report.search import on_search
-from nlpbench.report.study import Study
+from nlpbench.report.numbers.optimality import (
+    conflicts,
+    guarantees,
+    other_claims,
+    refutations,
+    statuses,
+)
+from nlpbench.report.numbers.ranking import is_faster
+from nlpbench.report.numbers.robustness import on_robustness
+from nlpbench.report.numbers.search import on_search
+from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import counted, duration, listed, magnitude
-
-_ROUTES = {"in_process": "in process", "executable": "as executables"}
 
 _Row = Mapping[Any, Any]
 
@@ -104,7 +110,7 @@ def _speed(study: Study, rows: Sequence[_Row]) -> str:
     for route, group in by_route.items():
         among = ["solved the most"] if len(_leaders(rows)) < len(rows) else []
         if len(group) < len(_leaders(rows)):
-            among.append(f"run {_ROUTES.get(route, 'alike')}")
+            among.append(f"run {ROUTES.get(route, 'alike')}")
         texts.append(_fastest(study, group, f"Among those that {listed(among)}, " if among else ""))
     return " ".join(filter(None, [*texts, on_routes(study)]))
 
@@ -136,24 +142,6 @@ def _fastest(study: Study, rows: Sequence[_Row], among: str) -> str:
 def _time(row: _Row) -> str:
     mean, setup = duration(row["mean_seconds_to_hit"]), row["median_setup_seconds"]
     return f"{mean} (and {duration(setup)} of set-up)" if setup > 0 else mean
-
-
-def on_routes(study: Study) -> str:
-    """Why some times cannot be compared. Empty if all can."""
-    texts = []
-    if len(set(study.routes.values())) > 1:
-        if apart := [label for label, route in study.routes.items() if route == "executable"]:
-            texts.append(
-                "An executable's time includes starting it and preparing derivatives, so those of "
-                f"{listed(apart)} are not ranked against the others."
-            )
-        if unknown := [label for label, route in study.routes.items() if route not in _ROUTES]:
-            texts.append(
-                f"It is not recorded how {listed(unknown)} ran, so those times are not ranked."
-            )
-    if untimed := [label for label in study.solvers if label not in study.routes]:
-        texts.append(f"The answers of {listed(untimed)} come from elsewhere, and have no time.")
-    return " ".join(texts)
 
 
 def _claims(rows: Sequence[_Row]) -> str:

@@ -10,7 +10,7 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.files.output import write_csv
-from nlpbench.report.canvas import GREY, new_axes
+from nlpbench.report.figures.canvas import GREY, new_axes
 from nlpbench.report.styles import styles_of
 from nlpbench.results.optima import gap
 

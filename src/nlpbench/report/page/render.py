@@ -11,7 +11,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from nlpbench.report import words
-from nlpbench.report.pairwise import CLEAR_RATIO, CLEAR_SECONDS
+from nlpbench.report.numbers.pairwise import CLEAR_RATIO, CLEAR_SECONDS
 from nlpbench.results.layout import REPORT_FOLDER
 
 
@@ -55,7 +55,7 @@ def _template() -> Template:
 
 
 def _packaged(name: str) -> str:
-    return resources.files("nlpbench.report").joinpath(name).read_text(encoding="utf-8")
+    return resources.files("nlpbench.report.page").joinpath(name).read_text(encoding="utf-8")
 
 
 def _base64(content: bytes) -> str:

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from nlpbench.core.variation import REWRITES
-from nlpbench.report.answer import on_routes
-from nlpbench.report.profiles import (
+from nlpbench.report.numbers.certainty import on_routes
+from nlpbench.report.numbers.profiles import (
     accuracy_profile,
     data_profile,
     hit_chances,
     performance_profile,
 )
-from nlpbench.report.study import Study
+from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import listed, plural
 
 PROFILES = {

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlpbench.report.statistics import (
+from nlpbench.report.numbers.statistics import (
     SIGNIFICANCE,
     Ratio,
     holm_adjusted,

@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from nlpbench.errors import InputError, in_any_case, unknown_name
-from nlpbench.report.study import Study
+from nlpbench.report.numbers.study import Study
 from nlpbench.results.folder import Results
 from nlpbench.results.rows import one_line
 from nlpbench.suites.selection import parse_conditions

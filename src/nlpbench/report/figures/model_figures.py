@@ -13,7 +13,7 @@ from nlpbench.core.model import Drawing, FigureRequest
 from nlpbench.errors import InputWarning
 from nlpbench.files.output import unescape
 from nlpbench.report.assets import Assets, Picture
-from nlpbench.report.study import Study
+from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import listed
 from nlpbench.results.layout import FIGURES_FILE
 

@@ -5,9 +5,9 @@ import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
-from nlpbench.report.details import Cell, ProblemLine
-from nlpbench.report.ranking import Summary
-from nlpbench.report.study import Study
+from nlpbench.report.numbers.ranking import Summary
+from nlpbench.report.numbers.study import Study
+from nlpbench.report.page.details import Cell, ProblemLine
 from nlpbench.report.words import MISSING, plural
 
 _SOLVERS_ACROSS = 3

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from nlpbench.core.tolerances import gap_scale
-from nlpbench.report.study import Study
+from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import at_most, counted, listed, objective
 from nlpbench.results.manifest import SourceRecord
 from nlpbench.results.optima import gap

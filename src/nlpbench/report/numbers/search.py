@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from nlpbench.core.variation import REWRITES
-from nlpbench.report.costs import PAIR
-from nlpbench.report.study import Study
+from nlpbench.report.numbers.costs import PAIR
+from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import counted, listed
 from nlpbench.results.manifest import ProblemRecord
 from nlpbench.results.optima import gap

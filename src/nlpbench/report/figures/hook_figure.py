@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from nlpbench.core.model import Drawing, FigureHook, FigureRequest, Params
-from nlpbench.report.canvas import images_of, lay_out, new_axes
+from nlpbench.report.figures.canvas import images_of, lay_out, new_axes
 
 
 def draw_with_hook(hook: FigureHook, params: Params, request: FigureRequest) -> Drawing:

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from nlpbench.report.statistics import CONFIDENCE
+from nlpbench.report.numbers.statistics import CONFIDENCE
 from nlpbench.results.optima import group_optima, hit_tolerance
 
 PAIR = ["problem", "solver"]

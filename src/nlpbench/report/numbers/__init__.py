@@ -1,0 +1,1 @@
+"""What follows from the rows: costs, rankings and tests, and the sentences that state them."""
