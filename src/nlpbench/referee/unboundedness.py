@@ -17,7 +17,7 @@ _STEPS = 160  # which multiply the distance by 1e96
 _VERY_LOW, _BOTTOM = -1e20, -1e100
 # The last step must gain this share of what the middle one did. So `-log(x)` passes, and `1/x` not.
 _STEADY = 0.999
-_BYSTANDER = 1e-3  # of the largest move; a variable that moves less does not run away
+_BYSTANDER = 1e-3  # of the largest move; a variable that moves less may not run away
 _MOST_CORRECTIONS = 30
 
 
@@ -36,9 +36,8 @@ def descends_without_end(claimed: TrialPoint) -> bool:
 
 def _strides(base: TrialPoint, way: Vector) -> Iterator[Vector]:
     """First steps to try: on along the way that the solver came, and the steepest feasible one."""
-    if largest(way):
-        way = way * (np.abs(way) > _BYSTANDER * largest(way))
-        yield way * (largest(base.unit * (way != 0)) / largest(way))
+    for part in (way, way * (np.abs(way) > _BYSTANDER * largest(way))) if largest(way) else ():
+        yield part * (largest(base.unit * (part != 0)) / largest(part))
     near = base.limits_within(ACTIVE * base.reach)
     for scale in (np.ones(way.size), base.unit):
         held, multipliers = fit_signs(ActiveSet(base, near, scale))
@@ -48,14 +47,14 @@ def _strides(base: TrialPoint, way: Vector) -> Iterator[Vector]:
 
 
 def _falls_for_good(point: TrialPoint, stride: Vector) -> bool:
-    nlp, gains = point.evaluator.nlp, []
+    nlp, gains, known = point.evaluator.nlp, [], list[ActiveSet]()
     for _ in range(_STEPS):
         # No step goes all the way to a bound, where there may be a pole, as of `log(x)`.
         nearest = (
             point.x + (end - point.x) * (1 - 1 / _GROWTH) for end in (nlp.x_lower, nlp.x_upper)
         )
         target = np.clip(point.x + stride, *nearest)
-        reached = _restored(TrialPoint(point.evaluator, target))
+        reached = _restored(TrialPoint(point.evaluator, target), known)
         if reached is None or not reached.cost < point.cost:
             return False
         if reached.cost < _BOTTOM and point.cost < _VERY_LOW:
@@ -65,10 +64,14 @@ def _falls_for_good(point: TrialPoint, stride: Vector) -> bool:
     return _STEADY * gains[_STEPS // 2] <= gains[-1] < math.inf
 
 
-def _restored(point: TrialPoint) -> TrialPoint | None:
-    """A point nearby that is feasible up to rounding error, by the Gauss-Newton method."""
-    evaluator = point.evaluator
-    sides = evaluator.is_equality.astype(np.int8)
+def _restored(point: TrialPoint, known: list[ActiveSet] | None = None) -> TrialPoint | None:
+    """A point nearby that is feasible up to rounding error, by the Gauss-Newton method.
+
+    `known` keeps the latest active set, which stays held if the constraints are linear.
+    """
+    known = [] if known is None else known
+    evaluator, is_linear = point.evaluator, point.evaluator.nlp.functions.constraints_are_linear
+    sides = known[0].sides if known and is_linear else evaluator.is_equality.astype(np.int8)
     for _ in range(_MOST_CORRECTIONS):
         if not np.isfinite(point.values).all():
             return None
@@ -79,7 +82,9 @@ def _restored(point: TrialPoint) -> TrialPoint | None:
         if point.is_smooth and (np.abs(point.excess) <= allowed).all():
             return point
         sides = np.where(point.excess != 0, np.sign(point.excess), sides).astype(np.int8)
-        x = point.x + ActiveSet(point, sides, point.unit).correction(point)
+        if not (known and is_linear and (known[0].sides == sides).all()):
+            known[:] = [ActiveSet(point, sides.copy(), point.unit)]
+        x = point.x + known[0].correction(point)
         bounds = sides[evaluator.rows :]
         bounds[x > evaluator.nlp.x_upper], bounds[x < evaluator.nlp.x_lower] = 1, -1
         point = point.at(x)

@@ -105,3 +105,17 @@ def test_a_convex_problem_is_proven_infeasible_at_ipopts_point(size):
     judgement = referee.judge(IPOPT.prepare(nlp, Settings())(nlp.x_initial))
 
     assert (judgement.claim_check, judgement.proof) == ("upheld", "infeasible")
+
+
+def test_a_large_problem_is_followed_down():
+    m, steps = pyo.ConcreteModel(), range(2000)
+    m.x = pyo.Var(range(len(steps) + 1), initialize=0)
+    m.u = pyo.Var(steps, bounds=(0, None), initialize=0)
+    m.x[0].fix(0)
+    m.move = pyo.Constraint(steps, rule=lambda m, i: m.x[i + 1] == m.x[i] + m.u[i] / len(steps))
+    m.end = pyo.Objective(expr=m.x[len(steps)], sense=pyo.maximize)
+    nlp = compile_model(m)
+
+    judgement = Referee(nlp, Tolerances()).judge(IPOPT.prepare(nlp, Settings())(nlp.x_initial))
+
+    assert (judgement.claim_check, judgement.proof) == ("upheld", "unbounded")
