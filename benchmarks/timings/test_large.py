@@ -46,8 +46,8 @@ def test_a_model(timed, one_start, figure, ipopt, tmp_path, file, builder):
 
     check_objective(tmp_path / "out", plain.output)
     seconds, megabytes = plain.seconds, plain.megabytes
-    figure(f"s for {builder}; plain Pyomo {seconds:.2f}", ours.seconds, 1.25 * seconds + 2)
-    figure(f"MB for {builder}; plain Pyomo {megabytes:.0f}", ours.megabytes, 2 * megabytes + 250)
+    figure(f"s for {builder}; plain Pyomo {seconds:.2f}", ours.seconds, 1.1 * seconds + 1)
+    figure(f"MB for {builder}; plain Pyomo {megabytes:.0f}", ours.megabytes, 2 * megabytes + 150)
 
 
 def test_a_model_that_the_executable_cannot_read(one_start, figure, tmp_path):

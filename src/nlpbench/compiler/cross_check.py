@@ -28,9 +28,8 @@ _NEVER_FAIL = {
 def cross_check(nlp: Nlp, objective: Any, bodies: list[Any]) -> None:
     """Raise UnsupportedError where `nlp` and Pyomo disagree, at the start or at a point nearby."""
     names = ("the objective", *nlp.constraint_names)
-    constants: Folder[Any] = Folder(value, _apply)
-    for x in (nlp.x_initial, _nearby(nlp)):
-        expected = _pyomo_values(nlp, [objective, *bodies], x, constants)
+    points = nlp.x_initial, _nearby(nlp)
+    for x, expected in zip(points, _pyomo_values(nlp, [objective, *bodies], points), strict=True):
         compiled = _compiled_values(nlp, x)
         with np.errstate(invalid="ignore"):
             # Where Pyomo has no value there is nothing to compare with.
@@ -67,32 +66,42 @@ def _rounding_noise(nlp: Nlp, x: Vector, values: Vector) -> Vector:
     return np.asarray(np.fmax.reduce(moved))
 
 
-def _pyomo_values(nlp: Nlp, expressions: list[Any], x: Vector, constants: Folder[Any]) -> Vector:
-    """Evaluate with each node's own operation. `value` would redo every shared subexpression."""
-    at = dict(zip(map(identity, nlp.pyomo_variables), x.tolist(), strict=True))
+def _pyomo_values(nlp: Nlp, expressions: list[Any], points: tuple[Vector, Vector]) -> Vector:
+    """A row of values for each point, from one walk that applies each node's own operation.
 
-    def leaf(node: Any) -> Any:
+    Pyomo's `value` would redo every shared subexpression.
+    """
+    pairs = zip(*(x.tolist() for x in points), strict=True)
+    at = dict(zip(map(identity, nlp.pyomo_variables), pairs, strict=True))
+    constants: Folder[Any] = Folder(value, _apply)
+
+    def leaf(node: Any) -> tuple[Any, Any]:
         if node.__class__ in NUMBERS:
-            return node
-        return value(node) if (number := at.get(identity(node))) is None else number
+            return node, node
+        return at.get(identity(node)) or (number := value(node), number)
 
-    def monomial(node: Any) -> Any:
+    def monomial(node: Any) -> tuple[Any, Any]:
         factor, variable = node.args
         if factor.__class__ not in NUMBERS:
             factor = constants(factor)
-        try:
-            return factor * at[identity(variable)]
-        except KeyError:
-            return factor * value(variable)
+        first, second = at.get(identity(variable)) or leaf(variable)
+        return factor * first, factor * second
 
-    evaluate: Folder[Any] = Folder(leaf, _apply, monomial)
+    def combine(node: Any, arguments: list[tuple[Any, Any]]) -> tuple[Any, Any]:
+        first, second = [], []
+        for one, other in arguments:
+            first.append(one)
+            second.append(other)
+        if node.__class__ in _NEVER_FAIL:
+            return node._apply_operation(first), node._apply_operation(second)
+        return _apply(node, first), _apply(node, second)
+
+    evaluate: Folder[tuple[Any, Any]] = Folder(leaf, combine, monomial)
     with np.errstate(all="ignore"):
-        return np.array([evaluate(expression) for expression in expressions], dtype=float)
+        return np.array([evaluate(expression) for expression in expressions], dtype=float).T
 
 
 def _apply(node: Any, arguments: list[Any]) -> Any:
-    if node.__class__ in _NEVER_FAIL:
-        return node._apply_operation(arguments)
     for argument in arguments[:1] if isinstance(node, expr.Expr_ifExpression) else arguments:
         if argument != argument:
             return math.nan
