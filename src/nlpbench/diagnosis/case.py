@@ -100,6 +100,12 @@ def limits_of(nlp: Nlp) -> tuple[Vector, Vector]:
     return np.append(nlp.g_lower, nlp.x_lower), np.append(nlp.g_upper, nlp.x_upper)
 
 
+def excess(nlp: Nlp, x: Vector) -> Vector:
+    """How far each constraint and then each variable is beyond its limits."""
+    values = np.append(nlp.constraints(x), x)
+    return np.asarray(np.abs(values - values.clip(*limits_of(nlp))))
+
+
 def largest_in_rows(matrix: Matrix) -> Vector:
     """The largest size in each row, and 0 for an empty one."""
     entries, largest = sparse.coo_array(matrix), np.zeros(matrix.shape[0])

@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -109,5 +110,8 @@ def listed(words: Iterable[str], most: int = 6) -> str:
     """The first few as a phrase: `a, b and c`, or `a, b and 7 more`."""
     shown = list(words)
     if len(shown) > most + 1:
+        # One odd constraint among a thousand of a kind is the one to see.
+        family = Counter(word.partition("[")[0] for word in shown)
+        shown.sort(key=lambda word: family[word.partition("[")[0]])
         shown[most:] = [f"{len(shown) - most:,} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -7,7 +7,7 @@ import numpy as np
 from nlpbench.core.graph import Indices
 from nlpbench.core.nlp import Vector
 from nlpbench.core.solver import SUCCESSES
-from nlpbench.diagnosis.case import Case, limits_of
+from nlpbench.diagnosis.case import Case, excess
 from nlpbench.diagnosis.causes import Cause, Rank, listed
 from nlpbench.diagnosis.duals import duals_at
 from nlpbench.referee.measures import tolerated_limits
@@ -98,8 +98,7 @@ def stopped_early(case: Case) -> Iterator[Cause]:
         )
         text += f", and the residual is largest in {listed(variables)}" if variables else ""
     elif judgement.verdict == "infeasible":
-        values, count = np.append(case.nlp.constraints(case.end), case.end), case.nlp.g_lower.size
-        worst = _largest(np.abs(values - values.clip(*limits_of(case.nlp))))
+        worst, count = _largest(excess(case.nlp, case.end)), case.nlp.g_lower.size
         constraints = case.row_names(worst[worst < count])
         variables = case.variable_names(worst[worst >= count] - count)
         places = listed([*constraints, *(f"the bound of {name}" for name in variables)])

@@ -26,7 +26,10 @@ TESTS: dict[str, Callable[[Case], Iterator[Cause]]] = {
 
 
 def examine(case: Case) -> Iterator[tuple[str, list[Cause]]]:
-    """Each test's name and findings, as it ends. The rest are left out at the case's deadline."""
+    """Each test's name and findings, as it ends.
+
+    One that breaks down is left out, as are all that remain at the case's deadline.
+    """
     for kind, test in TESTS.items():
         try:
             case.seconds_left()
@@ -34,4 +37,6 @@ def examine(case: Case) -> Iterator[tuple[str, list[Cause]]]:
                 found = list(test(case))
         except TimeoutError:
             return
+        except (ArithmeticError, RuntimeError, ValueError):
+            continue  # a factorization or a linear program broke down on extreme numbers
         yield kind, found

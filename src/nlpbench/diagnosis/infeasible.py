@@ -190,7 +190,7 @@ def _cause(case: Case, limits: Mask, ending: str, rank: Rank) -> Cause:
     constraints = case.row_names(rows_in(case, limits))
     columns, sides = np.nonzero(limits[:, case.nlp.g_lower.size :].T)
     bounds = [case.bound(*pair) for pair in zip(columns.tolist(), sides.tolist(), strict=True)]
-    named = f"the bound{'s' * (len(bounds) > 1)} {listed(bounds)}" if bounds else ""
-    text = " with ".join(filter(None, [listed(constraints, 12), named]))
+    named = f"the bound{'s' * (len(bounds) > 1)} {listed(bounds, 4)}" if bounds else ""
+    text = " with ".join(filter(None, [listed(constraints, 8), named]))
     text += " cannot hold" + " together" * (len(constraints) + len(bounds) > 1) + ending
     return Cause("infeasible_set", text, constraints, case.variable_names(np.unique(columns)), rank)

@@ -1,13 +1,14 @@
 """Variables and constraints whose size is far from 1."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from nlpbench.core.nlp import Vector
 from nlpbench.core.solver import SUCCESSES
-from nlpbench.diagnosis.case import Case, largest_in_rows
+from nlpbench.diagnosis.case import Case, excess, largest_in_rows
 from nlpbench.diagnosis.causes import Cause, Rank, listed
 
 # Powers of ten. Solvers' tolerances are near 1e-8, so sizes this far from 1 use up most of them.
@@ -17,6 +18,9 @@ _SUSPECT, _HARMFUL, _HARMFUL_EVEN_IF_SOLVED, _TOO_STEEP = 4.0, 5.5, 6.5, 8.5
 def scaling(case: Case) -> Iterator[Cause]:
     """Variables are sized first, and then the rows by their slopes in the sized variables."""
     nlp = case.nlp
+    # Where a solver has gone astray, sizes say nothing of the model.
+    if not case.judgement.violation <= 10**_SUSPECT * max(1.0, excess(nlp, case.start).max()):
+        case = replace(case, claim=replace(case.claim, x=case.start))
     # A slope may vanish or explode at one point by chance, so a third, near the end, has a say.
     moves = np.random.default_rng(0).uniform(-0.1, 0.1, case.end.size)
     nearby = (case.end * (1 + moves) + moves * (case.end == 0)).clip(nlp.x_lower, nlp.x_upper)
@@ -29,7 +33,7 @@ def scaling(case: Case) -> Iterator[Cause]:
     steep = np.median([first, last, near], axis=0)
     flat = largest_in_rows(widest * np.maximum(sizes, _magnitudes(case)))
     row_sizes = np.where(steep > 1, steep, np.where(flat > 0, flat.clip(max=1), 1))
-    yield from _far_from_one(case, sizes, row_sizes)
+    yield from _far_from_one(case, sizes.clip(1e-300, 1e300), row_sizes.clip(1e-300, 1e300))
     if not case.is_solved and (drop := first / steep.clip(min=1)).max() >= 10**_SUSPECT:
         names = case.row_names(np.argsort(-drop)[: (drop >= 10**_SUSPECT).sum()])
         text = (

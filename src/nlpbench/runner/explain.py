@@ -23,6 +23,9 @@ from nlpbench.supervisor.pool import Pool, local_pool
 from nlpbench.worker.messages import Repeat, Tested
 from nlpbench.worker.plan import Failure
 
+# A solve that is stuck has shown how by then, and need not use up its iterations.
+_TARGET_LIMITS = {"time_limit": 30.0, "build_limit": RunSettings().seconds_to_build}
+
 
 def explain_results(
     results: Results,
@@ -60,7 +63,14 @@ def explain_results(
     limited = manifest.model_copy(update=limits)
     with repeats(folder, limited, problem, [solver], start, log=False) as ((task,), pool):
         is_feasible = any(run.verdict in VERIFIED for run in runs)
-        return _explained(replace(task, is_feasible=is_feasible), pool, reference)
+        explanation = _explained(replace(task, is_feasible=is_feasible), pool, reference)
+    verdicts = [run.verdict for run in runs if run.solver == task.solver.label]
+    if 0 < (stationary := verdicts.count("stationary")) < len(verdicts):
+        note = (
+            f"In the run, {stationary} of its {len(verdicts)} starts ended at a stationary point."
+        )
+        return replace(explanation, notes=(*explanation.notes, note))
+    return explanation
 
 
 def explain_target(
@@ -76,7 +86,7 @@ def explain_target(
         raise InputError(f"the start should be 0 or more (it is {start})")
     solvers = [solver] if solver else []
     suite = gather(targets, solvers, {**overrides, "starts": start + 1}, params, None, None)
-    settings, notes = checked(RunSettings, suite.settings, ""), Notes()
+    settings, notes = checked(RunSettings, {**_TARGET_LIMITS, **suite.settings}, ""), Notes()
     with local_pool(1, settings.memory_limit, log=False) as pool:
         with progress_display(pool, True):
             plan = make_plan(suite, (), settings, pool, notes)
@@ -112,8 +122,8 @@ def _explained(task: Repeat, pool: Pool, reference: float) -> Explanation:
         notes.append("The problem could not be built, so it was not examined.")
     elif left := [kind for kind in KINDS if kind not in tested()]:
         notes.append(
-            f"The examination stopped early, with no test for {listed(left, len(left))}. "
-            f"Its limit is --build-limit, now {task.settings.seconds_to_build:g} s."
+            f"The test for {listed(left, len(left))} did not finish. If time ran out, raise "
+            f"--build-limit, which is {task.settings.seconds_to_build:g} s."
         )
     if (
         run.verdict == "stationary"

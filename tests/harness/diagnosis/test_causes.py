@@ -14,7 +14,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.visitor import replace_expressions
 
 from nlpbench.compiler.compile import compile_model
-from nlpbench.core.solver import Settings
+from nlpbench.core.solver import Claim, Settings
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.diagnosis.case import Case
 from nlpbench.diagnosis.causes import Cause, Explanation, likeliest
@@ -41,7 +41,9 @@ def solved(model, solver="ipopt", **options):
 
 
 def causes(case):
-    return likeliest(cause for _, found in examine(case) for cause in found)
+    tested = dict(examine(case))
+    assert tested.keys() == TESTS.keys()
+    return likeliest(cause for found in tested.values() for cause in found)
 
 
 def leading(kind, case):
@@ -93,6 +95,7 @@ SPELLINGS = {
         ("x=1, y=1, z=0; x + y + z; x + y == 1; x + y == 2; z*z <= x + 4", "a b"),
         ("x=1, y=0.3; x + y; x*x + y*y == 1; x*y >= 0.6; x <= 5", "a b"),
         ("x=0, y=0; x + y; x + y >= 2.0001; x <= 1; y <= 1; x - y <= 7", "a b c"),
+        ("x=1, y=1; x*x + y*y; 0*x >= 1; x + y >= 1", "a"),
         ("x=1, y=1, z=1; z*z; x == 0.1; x*x == y; y == 0.3; z >= x", "a b c"),
     ],
     "undefined": [
@@ -163,6 +166,14 @@ def test_a_lax_tolerance_names_the_variable_with_the_residual():
     (cause,) = causes(solved(written("x=0, y=0; (x - 1)**4 + (y - 1)**2"), tol=1e-2))
     assert (cause.kind, cause.variables) == ("stopped_early", ("x",))
     assert "tolerance" in cause.text
+
+
+def test_a_solver_that_goes_astray_is_no_sign_of_bad_scaling():
+    case = solved(written("x=1, y=2; x*x + y*y; x*y == 1"))
+    claim = Claim("error", [1e80, 1e150])
+    judgement = Referee(case.nlp, Tolerances()).judge(claim)
+    found = causes(replace(case, claim=claim, judgement=judgement))
+    assert [cause.kind for cause in found] == ["stopped_early"]
 
 
 def test_the_factors_that_are_advised_mend_the_model():
