@@ -26,9 +26,10 @@ from nlpbench.referee.proofs.infeasibility import is_proven_infeasible
 _RANDOM_STARTS = 3
 _LEAST_FORCE = 1e-6
 # Each try at dropping members costs a solve or more.
-_MOST_TRIALS = 200
+_MOST_MEMBERS, _MOST_TRIALS = 50, 200
 # The search takes a tenth of the time that is left, but may use half to get this long.
 _SECONDS = 20.0
+_PERHAPS_FEWER = ", and perhaps fewer of them cannot either"
 _MEND = "Check the data, or relax one of these limits."
 
 
@@ -43,14 +44,15 @@ def infeasible_set(case: Case) -> Iterator[Cause]:
         return
     if not case.nlp.g_lower.size:
         return
-    is_feasible = case.is_feasible
-    with suppress(TimeoutError):
-        found = is_feasible or _search(_hurried(case))
-        if isinstance(found, Cause):
-            yield found
-            return
-        is_feasible = found
-    yield from _trap(_hurried(case), is_feasible)
+    try:
+        found = case.is_feasible or _search(_hurried(case))
+    except TimeoutError:
+        traps = list(_trap(_hurried(case), is_feasible=False))
+        if not traps:
+            raise
+        yield replace(traps[0], text=f"{traps[0].text} A higher --build-limit may tell more.")
+    else:
+        yield from [found] if isinstance(found, Cause) else _trap(_hurried(case), found)
 
 
 def _hurried(case: Case) -> Case:
@@ -100,7 +102,7 @@ def _confirmed(
 
     if not conflicts(limits):
         return None
-    if is_vertex and limits.any(axis=0).sum() > _MOST_TRIALS / 4:
+    if is_vertex and limits.any(axis=0).sum() > _MOST_MEMBERS:
         without = ", though to first order they can without any one of them"
     else:
         limits, without = _irreducible(case, limits, conflicts)
@@ -120,9 +122,15 @@ def _trap(case: Case, is_feasible: bool) -> Iterator[Cause]:
         return conflict_weights(nlp, case.tolerances, case.end, rows)
 
     limits = _with_both_sides(case, np.array([case.sides < 0, case.sides > 0]))
-    if case.judgement.verdict == "none" or weights(limits) is None:
+    if case.judgement.verdict == "none" or (found := weights(limits)) is None:
         return
-    limits, without = _irreducible(case, limits, lambda rest: weights(rest) is not None)
+    slopes = case.slopes(case.end)[:-1]
+    forces = np.abs(np.append(found * largest_in_rows(slopes).clip(min=1), found @ slopes))
+    limits &= forces > _LEAST_FORCE * forces.max()
+    without = _PERHAPS_FEWER
+    # Any long stretch of a chain of equations would pass for a conflict to first order.
+    if limits.any(axis=0).sum() <= _MOST_MEMBERS:
+        limits, without = _irreducible(case, limits, lambda rest: weights(rest) is not None)
     elsewhere = "has" if is_feasible else "may have"
     text = (
         f" near the last point{without}. This is only local: the problem {elsewhere} feasible "
@@ -150,7 +158,7 @@ def _irreducible(case: Case, limits: Mask, conflicts: Callable[[Mask], bool]) ->
             if size == 1:
                 is_alone = np.unique(members[limits]).size == 1
                 return limits, "" if is_alone else ", though they can without any one of them"
-    return limits, ", and perhaps fewer of them cannot either"
+    return limits, _PERHAPS_FEWER
 
 
 def _linear_conflict(case: Case, x: Vector, among: Mask) -> Mask:

@@ -118,6 +118,8 @@ def _explained(task: Repeat, pool: Pool, reference: float) -> Explanation:
             answers += answers_to(replace(task, lost=lost), pool)
 
     notes = []
+    if "units" in task.settings.vary and run.start:
+        notes.append("The findings are in this start's own units, which --vary units drew.")
     if not is_built:
         notes.append("The problem could not be built, so it was not examined.")
     elif left := [kind for kind in KINDS if kind not in tested()]:

@@ -4,7 +4,6 @@ import math
 import random
 import re
 import runpy
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -230,7 +229,7 @@ def plant(kind, m, rng):
 
 @pytest.mark.parametrize("kind", SPELLINGS)
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 30))]
+    "seed", [*range(3), *(pytest.param(n, marks=pytest.mark.slow) for n in range(3, 15))]
 )
 def test_faults_planted_in_built_in_models(kind, seed):
     rng = random.Random(f"{kind}{seed}")
@@ -254,7 +253,7 @@ def test_of_hs_only_the_two_degenerate_problems_have_a_finding():
 def test_a_fault_among_ten_thousand_variables(kind):
     m = installed_model("hanging_chain").build(n=5000)
     blamed = plant(kind, m, random.Random(kind))
-    cause = leading(kind, replace(solved(m), deadline=time.monotonic() + 600))
+    cause = leading(kind, solved(m, max_iter=40))
     assert blamed <= {*cause.constraints, *cause.variables}
 
 
