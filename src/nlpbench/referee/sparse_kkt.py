@@ -78,17 +78,11 @@ def _elimination_order(indices: bytes, indptr: bytes, size: int) -> Any:
     order = with_rows_postponed(reverse_cuthill_mckee(part, True) if rest.size else rest)
     place = np.argsort(order)
     widths = place - np.minimum.reduceat(place[system.indices], system.indptr[:-1])
-    operations = np.sum(widths[rest].astype(float) ** 2) + total * dense.size**2
-    if widths[rest].sum() > _NARROW_BAND * rest.size:
-        order = with_rows_postponed(np.array(_sparsity(part).amd(), dtype=int))
-        if operations > _MOST_OPERATIONS:  # or else even the band would be cheap enough
-            factor, _ = _sparsity(system[order][:, order]).ldl(False)
-            operations = np.sum(np.diff(factor.T.colind()).astype(float) ** 2)
-    if operations > _MOST_OPERATIONS:  # a factorization cannot be interrupted
+    # A factorization cannot be interrupted. Minimum degree seldom costs more than the band does.
+    if np.sum(widths[rest].astype(float) ** 2) + total * dense.size**2 > _MOST_OPERATIONS:
         raise OverBudget
-    return order
-
-
-def _sparsity(symmetric: Matrix) -> casadi.Sparsity:
-    symmetric.sort_indices()
-    return casadi.Sparsity(*symmetric.shape, symmetric.indptr.tolist(), symmetric.indices.tolist())
+    if widths[rest].sum() <= _NARROW_BAND * rest.size:
+        return order
+    part.sort_indices()
+    pattern = casadi.Sparsity(*part.shape, part.indptr.tolist(), part.indices.tolist())
+    return with_rows_postponed(np.array(pattern.amd(), dtype=int))
