@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from nlpbench.compiler.assemble import nlp_of
+from nlpbench.compiler.conversions import compilable
 from nlpbench.compiler.cross_check import cross_check
 from nlpbench.compiler.fold import identity
 from nlpbench.compiler.names import names_of
@@ -79,7 +80,7 @@ def walk_model(model: pyo.ConcreteModel, *, keep_unused: bool = False) -> Walked
     nothing active uses are left out, unless `keep_unused` is set.
     """
     with PauseGC():  # its passes over a large model would make the time grow faster than the size
-        return _walk(model, keep_unused)
+        return _walk(compilable(model), keep_unused)
 
 
 def _walk(model: pyo.ConcreteModel, keep_unused: bool) -> Walked:

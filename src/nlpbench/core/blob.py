@@ -27,13 +27,16 @@ class Spool:
     """Keeps blobs in a file without a name, which the system removes however the run ends."""
 
     def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 
     def keep(self, blob: Blob) -> Blob:
+        content = blob.read()
         with self._lock:
-            offset, size = self._file.seek(0, os.SEEK_END), self._file.write(blob.read())
+            offset, size, written = self._file.seek(0, os.SEEK_END), len(content), 0
+            while written < size:
+                written += self._file.write(content[written:])
 
         def read() -> bytes:
             with self._lock:

@@ -56,7 +56,7 @@ class OpenModel:
     def compile_built(self, built: object) -> Nlp:
         """Compile what the builder has returned."""
         from nlpbench.compiler.compile import compile_model
-        from nlpbench.loaders.conversions import compilable, pyomo_model_in
+        from nlpbench.loaders.pyomo_models import pyomo_model_in
 
         model = pyomo_model_in(built, self.source)
         if hasattr(model, "create_instance") and not model.is_constructed():
@@ -68,7 +68,7 @@ class OpenModel:
             )
         try:
             return compile_model(
-                compilable(model),
+                model,
                 keep_unused=self.model.keep_unused,
                 relax_integers=self.relax_integers,
             )
@@ -115,7 +115,7 @@ def _model_of(source: Source, relax_integers: bool) -> Model:
     if source.kind == "installed":
         return installed_model(source.name)
     if source.kind == "object":
-        from nlpbench.loaders.conversions import as_model
+        from nlpbench.loaders.pyomo_models import as_model
 
         return as_model(source.name, pickle.loads(source.pickled))
 

@@ -14,7 +14,7 @@ from IPython.core.interactiveshell import InteractiveShell
 from IPython.utils.text import SList
 from traitlets.config import Config
 
-from nlpbench.loaders.notes import warn
+from nlpbench.core.notes import warn
 
 _INSTALLERS = ("pip", "conda", "mamba", "micromamba", "uv")
 _COLAB = "__colab__"

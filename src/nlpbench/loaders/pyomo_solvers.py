@@ -28,7 +28,7 @@ from pyomo.opt.parallel.async_solver import AsynchronousSolverManager
 from pyomo.opt.parallel.local import SolverManager_Serial
 from pyomo.opt.solver import SystemCallSolver
 
-from nlpbench.loaders.notes import warn
+from nlpbench.core.notes import warn
 from nlpbench.loaders.plugins import ipopt_for_scripts
 from nlpbench.loaders.user_file import current_place
 

@@ -27,9 +27,9 @@ from nlpbench.core.model import Params
 from nlpbench.errors import InputError, UnsupportedError
 from nlpbench.files.saved_files import FileSaver
 from nlpbench.loaders import child_processes, surroundings
-from nlpbench.loaders.conversions import has_objective, models_in
 from nlpbench.loaders.models import OpenModel
 from nlpbench.loaders.parameters import defaults
+from nlpbench.loaders.pyomo_models import has_objective, models_in
 from nlpbench.loaders.pyomo_solvers import SolveCall, intercept_solves, provide_ipopt
 from nlpbench.loaders.serial_pools import make_pools_serial
 from nlpbench.loaders.solves import NONLINEAR, Choice, Solve, Taken, kind_of, note_instance

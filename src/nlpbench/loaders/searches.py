@@ -13,13 +13,13 @@ import pyomo.environ as pyo
 from nlpbench.compiler.signature import differ, signature
 from nlpbench.core.model import Model, Params
 from nlpbench.core.nlp import Nlp
+from nlpbench.core.notes import collected_warnings, warn
 from nlpbench.core.source import EVERY_SOLVE, Source
 from nlpbench.errors import InputError, UnsupportedError, unknown_name
 from nlpbench.loaders.builders import plain_builders, solving_builders
-from nlpbench.loaders.conversions import CONCRETE, as_model, instances
 from nlpbench.loaders.models import OpenModel
-from nlpbench.loaders.notes import collected_warnings, warn
 from nlpbench.loaders.parameters import defaults
+from nlpbench.loaders.pyomo_models import CONCRETE, as_model, instances
 from nlpbench.loaders.script import Script, Search
 from nlpbench.loaders.solves import Choice, Solve, Taken
 

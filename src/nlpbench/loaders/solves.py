@@ -13,10 +13,10 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from nlpbench.compiler.compile import Walked, checked_nlp, walk_model
 from nlpbench.core.model import SolveSummary
 from nlpbench.core.nlp import Nlp
+from nlpbench.core.notes import collected_warnings
 from nlpbench.core.stored_problem import StoredProblem
 from nlpbench.errors import InputError, UnsupportedError
-from nlpbench.loaders.conversions import compilable, has_objective
-from nlpbench.loaders.notes import collected_warnings
+from nlpbench.loaders.pyomo_models import has_objective
 from nlpbench.loaders.pyomo_solvers import SolveCall, ipopt_options
 
 NONLINEAR = "nonlinear optimization"
@@ -50,7 +50,7 @@ class Solve:
     def _walked(self) -> Walked | InputError:
         with collected_warnings() as self._warnings:
             try:
-                return walk_model(compilable(self.call.model))
+                return walk_model(self.call.model)
             except InputError as error:
                 return error
 
@@ -190,6 +190,6 @@ def _refuse_other_problem(call: SolveCall) -> None:
 
 def _without_start(model: Any) -> bytes | None:
     with suppress(InputError), collected_warnings():
-        stored = walk_model(compilable(model)).stored
+        stored = walk_model(model).stored
         return replace(stored, x_initial=stored.x_lower).to_bytes()
     return None

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from nlpbench.loaders.notes import warn
+from nlpbench.core.notes import warn
 
 # Notebooks assert that these are on the PATH, or else set about installing them.
 _PROGRAMS = ("ipopt_sens", "bonmin", "couenne", "cbc", "clp", "glpsol", "gecode", "k_aug", "idaes")

@@ -6,6 +6,7 @@ import re
 import sys
 import traceback
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import decode_source
@@ -14,8 +15,8 @@ from types import FrameType, ModuleType
 
 from nlpbench.core.source import Source, code_cells, is_notebook
 from nlpbench.errors import InputError
+from nlpbench.files.accesses import Accesses, module_files
 from nlpbench.files.paths import is_installed
-from nlpbench.loaders.inputs import Accesses, imports_in, module_files, named_neighbours
 
 
 class UserFile:
@@ -79,7 +80,7 @@ class UserFile:
 
     def _prepare_imports(self) -> None:
         """Let the file import its neighbours, and the package that it is a part of."""
-        imports = [found for part in self._code for found in imports_in(part)]
+        imports = [found for part in self._code for found in _imports_in(part)]
         self._root = root = _package_root(self.folder, imports)
         self.module.__package__ = package = ".".join(self.folder.relative_to(root).parts)
         # In plant/plant.py, and in a relative import, `plant` means the package.
@@ -119,8 +120,10 @@ class UserFile:
             (near if is_near else far).add(path)
         with Accesses().recording():
             for path in [path for path in near - {self.path} if path.suffix == ".py"]:
-                near |= named_neighbours(path, [path.read_text("latin-1")] if path.exists() else [])
-            return near | named_neighbours(self.path, self._code), far
+                near |= _named_neighbours(
+                    path, [path.read_text("latin-1")] if path.exists() else []
+                )
+            return near | _named_neighbours(self.path, self._code), far
 
     def inputs(self, *more: Accesses) -> tuple[frozenset[Path], frozenset[Path]]:
         """The code and data that it has used: that from its folder or beside it, and the rest.
@@ -200,3 +203,30 @@ def _package_root(folder: Path, imports: list[tuple[str, int]]) -> Path:
     for name, dots in imports:
         depth = max(depth, dots or (names.index(name) + 1 if name in names else 0))
     return folders[min(depth, len(folders) - 1)]
+
+
+def _named_neighbours(file: Path, code: Iterable[str]) -> set[Path]:
+    """The modules beside `file` that its code names, even in a function that has not run yet."""
+    found: set[Path] = set()
+    waiting = [(file, part) for part in code]
+    while waiting:
+        importer, part = waiting.pop()
+        for stem in {importer.parent / name for name, _ in _imports_in(part) if name}:
+            package = stem.rglob("*.py") if (stem / "__init__.py").is_file() else ()
+            new = set(filter(Path.is_file, (stem.with_suffix(".py"), *package))) - found
+            found |= new
+            waiting += [(path, path.read_text("latin-1")) for path in new]
+    return found
+
+
+@lru_cache(maxsize=512)
+def _imports_in(code: str) -> list[tuple[str, int]]:
+    """The first name of each import, and its number of leading dots."""
+    found = []
+    with suppress(SyntaxError, ValueError, RecursionError):
+        for node in ast.walk(ast.parse(code)):
+            if isinstance(node, ast.Import):
+                found += [(alias.name.partition(".")[0], 0) for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                found.append(((node.module or "").partition(".")[0], node.level))
+    return found

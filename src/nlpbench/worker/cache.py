@@ -19,8 +19,8 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
+from nlpbench.files.accesses import Accesses, module_files
 from nlpbench.files.paths import is_installed
-from nlpbench.loaders.inputs import Accesses, module_files
 from nlpbench.loaders.plugins import model_packages
 
 _DEFAULT_MEGABYTES = 1000

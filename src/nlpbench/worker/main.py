@@ -19,7 +19,7 @@ def serve(folder: Path, memory_limit: float, log: bool) -> None:
     requests, replies = _take_pipes(log)
     warnings.simplefilter("ignore")
     gc.disable()  # the libraries' objects live for good, so collecting among them is wasted
-    from nlpbench.loaders import notes
+    from nlpbench.core import notes
     from nlpbench.worker.messages import Done, Note, OutOfMemory, RunUsersCode
     from nlpbench.worker.tasks import Tasks
     from nlpbench.worker.throwaway import ending_of, run_users_code

@@ -17,6 +17,7 @@ from nlpbench.compiler.signature import signature
 from nlpbench.core.blob import Blob, blob_of
 from nlpbench.core.model import Params, Sampler
 from nlpbench.core.nlp import Nlp, PyomoForm, Vector
+from nlpbench.core.notes import collected_warnings, warn
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.source import digest
 from nlpbench.core.starts import Starts
@@ -24,7 +25,6 @@ from nlpbench.core.stored_problem import StoredProblem
 from nlpbench.core.variation import named_variables
 from nlpbench.errors import InputError
 from nlpbench.loaders.models import OpenModel, import_pyomo, open_model
-from nlpbench.loaders.notes import collected_warnings, warn
 from nlpbench.loaders.parameters import defaults
 from nlpbench.results.identity import identity
 from nlpbench.worker import cache

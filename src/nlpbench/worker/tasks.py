@@ -12,11 +12,11 @@ from typing import cast
 
 import numpy as np
 
+from nlpbench.core import notes
 from nlpbench.core.blob import blob_of
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import Solver
 from nlpbench.errors import InputError
-from nlpbench.loaders import notes
 from nlpbench.loaders.models import open_model
 from nlpbench.loaders.parameters import defaults
 from nlpbench.referee.judge import Verdict

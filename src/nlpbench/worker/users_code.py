@@ -7,13 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NoReturn
 
+from nlpbench.core import notes
 from nlpbench.core.blob import Blob, blob_of
 from nlpbench.core.model import Model, Params
 from nlpbench.core.nlp import Nlp
 from nlpbench.core.source import Source, pickled
 from nlpbench.errors import InputError
-from nlpbench.loaders import notes
-from nlpbench.loaders.inputs import Accesses
+from nlpbench.files.accesses import Accesses
 from nlpbench.loaders.models import open_model
 from nlpbench.loaders.pyomo_solvers import keep_solves_local
 from nlpbench.loaders.script import Script

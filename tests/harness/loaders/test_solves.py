@@ -136,6 +136,19 @@ def test_a_sweep_in_a_pool_is_followed(write, load, sweep, member, p):
     assert load(write("m.py", MODEL + dedent(script)), member).at_zero == p
 
 
+def test_a_builder_is_stopped_at_a_solve_in_its_pool(write, load):
+    build = """
+        def build(p):
+            import multiprocessing
+            c = ConcreteModel()
+            c.x = Var(initialize=0)
+            c.goal = Objective(expr=c.x**2 + p)
+            with multiprocessing.Pool(2) as pool:
+                pool.map(lambda _: SolverFactory('ipopt').solve(c), [1, 2])
+    """
+    assert load(write("m.py", MODEL + dedent(build)), "build", {"p": 5}).at_zero == 5
+
+
 ELSEWHERE = """
 def go(queue=None):
     m.p = 3

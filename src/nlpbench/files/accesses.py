@@ -1,11 +1,10 @@
-"""Learning which files some code reads, and which modules it imports."""
+"""Learning which files some code reads, and which modules it has imported."""
 
-import ast
 import os
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache, lru_cache
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from nlpbench.files.paths import is_installed
 _CHANGES = {"os.remove": 1, "os.rename": 2, "os.truncate": 1}
 """How many of each event's first arguments are paths that it changes."""
 _EVENTS = {"open", "sqlite3.connect", "os.listdir", "os.scandir", *_CHANGES}
-_IMPORTERS = ("<frozen importlib", "<frozen zipimport")
+_IMPORTERS = ("importlib._bootstrap", "importlib.metadata", "_frozen_importlib", "zipimport")
 _SYSTEM_FOLDERS = ("/dev", "/etc", "/proc", "/sys", "/usr/lib", "/usr/share")
 
 
@@ -58,7 +57,7 @@ def _listen() -> None:
     def hook(event: str, arguments: tuple[Any, ...]) -> None:
         if event in _EVENTS and _recording:
             caller = sys._getframe().f_back
-            if not (caller and caller.f_code.co_filename.startswith(_IMPORTERS)):
+            if not (caller and caller.f_globals.get("__name__", "").startswith(_IMPORTERS)):
                 _recording[-1].note(event, arguments)
 
     sys.addaudithook(hook)
@@ -72,30 +71,3 @@ def module_files() -> dict[str, Path]:
 
 
 _path = cache(Path)
-
-
-def named_neighbours(file: Path, code: Iterable[str]) -> set[Path]:
-    """The modules beside `file` that its code names, even in a function that has not run yet."""
-    found: set[Path] = set()
-    waiting = [(file, part) for part in code]
-    while waiting:
-        importer, part = waiting.pop()
-        for stem in {importer.parent / name for name, _ in imports_in(part) if name}:
-            package = stem.rglob("*.py") if (stem / "__init__.py").is_file() else ()
-            new = set(filter(Path.is_file, (stem.with_suffix(".py"), *package))) - found
-            found |= new
-            waiting += [(path, path.read_text("latin-1")) for path in new]
-    return found
-
-
-@lru_cache(maxsize=512)
-def imports_in(code: str) -> list[tuple[str, int]]:
-    """The first name of each import, and its number of leading dots."""
-    found = []
-    with suppress(SyntaxError, ValueError, RecursionError):
-        for node in ast.walk(ast.parse(code)):
-            if isinstance(node, ast.Import):
-                found += [(alias.name.partition(".")[0], 0) for alias in node.names]
-            elif isinstance(node, ast.ImportFrom):
-                found.append(((node.module or "").partition(".")[0], node.level))
-    return found

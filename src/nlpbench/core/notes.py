@@ -1,4 +1,4 @@
-"""What the loaders have to tell the user, whatever a script has done to Python's warnings."""
+"""A worker's warnings for the user, whatever a script has done to Python's own."""
 
 import warnings
 from collections.abc import Iterator

@@ -1,10 +1,9 @@
-"""Finding the Pyomo model in what a user gives, and rewriting its rarer components."""
+"""Pyomo's rarer ways of stating a model, rewritten in the usual components."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.base.block import BlockData
 from pyomo.core.expr.visitor import replace_expressions
 from pyomo.core.kernel.block import IBlock
 from pyomo.core.kernel.constraint import IConstraint
@@ -15,52 +14,9 @@ from pyomo.core.kernel.suffix import ISuffix
 from pyomo.core.kernel.variable import IVariable
 from pyomo.dae import Integral
 
-from nlpbench.core.model import Model
-from nlpbench.errors import InputError, UnsupportedError
+from nlpbench.errors import UnsupportedError
 
-CONCRETE = (pyo.ConcreteModel, IBlock)
 _KINDS = {IVariable: pyo.Var, IConstraint: pyo.Constraint, IObjective: pyo.Objective}
-
-
-def as_model(name: str, found: object) -> Model:
-    """A `Model` for one of the things that can stand for one."""
-    if isinstance(found, Model):
-        return found
-    if isinstance(found, BlockData | IBlock):
-        return Model(name, lambda: found)
-    if callable(found):
-        return Model(name, found)
-    raise InputError(f"{name} is a {type(found).__name__}, not a Pyomo model or a builder function")
-
-
-def pyomo_model_in(built: object, builder: object) -> Any:
-    """What a builder returned, or the one model that this holds, as in `return model, data`."""
-    models = models_in(built)
-    if len(models) > 1:
-        raise InputError(f"{builder} returned {len(models)} Pyomo models, and not one")
-    if not models:
-        raise InputError(f"{builder} returned {type(built).__name__}, not a Pyomo model")
-    return models[0]
-
-
-def models_in(built: object) -> list[Any]:
-    if isinstance(built, BlockData | IBlock):
-        return [built]
-    if isinstance(built, list | tuple):
-        held = list(built)
-    else:
-        held = list((built if isinstance(built, dict) else getattr(built, "__dict__", {})).values())
-    return list(instances(dict(enumerate(held)), (*CONCRETE, pyo.AbstractModel)).values())
-
-
-def instances(namespace: Mapping[Any, Any], kinds: Any) -> dict[Any, Any]:
-    """The values of these kinds, with one name each. A kernel block inside another is left out."""
-    names = {
-        id(value): name
-        for name, value in sorted(namespace.items(), key=lambda item: str(item[0])[0] != "_")
-        if isinstance(value, kinds) and not (isinstance(value, IBlock) and value.parent is not None)
-    }
-    return {name: namespace[name] for name in names.values()}
 
 
 def compilable(model: Any) -> Any:
@@ -78,11 +34,6 @@ def compilable(model: Any) -> Any:
             delattr(block, name)
             block.add_component(name, pyo.Constraint(list(rows), rule=rows))
     return model
-
-
-def has_objective(model: Any) -> bool:
-    kind = IObjective if isinstance(model, IBlock) else pyo.Objective
-    return any(True for _ in model.component_data_objects(kind, active=True))
 
 
 def _row(constraint: Any, body: Any) -> Any:
