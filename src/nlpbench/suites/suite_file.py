@@ -118,6 +118,12 @@ def read_suite(path: Path, instances: "Instances | None" = None) -> Suite:
     )
 
 
+def read_settings(path: Path) -> dict[str, Any]:
+    """The settings alone, which need none of the suite's models to be installed."""
+    file = checked(_SuiteFile, read_toml(path), path.name)
+    return file.model_dump(include=set(RunSettings.model_fields), exclude_unset=True)
+
+
 def _installed_suite(entry: _ProblemEntry, suite: Path, origin: str) -> Path | None:
     """A model or a folder of the same name comes first."""
     other = installed_suites().get(entry.model)

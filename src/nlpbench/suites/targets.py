@@ -20,7 +20,7 @@ from nlpbench.suites.instances import Instances, instances_of
 from nlpbench.suites.model_files import MODEL_SUFFIXES, files_in, is_folder, model_sources
 from nlpbench.suites.solver_spec import parse_solver
 from nlpbench.suites.suite import ProblemRequest, SolverRequest, Suite
-from nlpbench.suites.suite_file import read_suite
+from nlpbench.suites.suite_file import read_settings, read_suite
 
 _UNNAMED = "model"
 _LARGER_WINS = ("starts", "time_limit", "build_limit", "memory_limit")
@@ -140,8 +140,10 @@ def _own_name(given: object) -> str | None:
 def _named(target: _Target, params: Params, instances: "Instances | None") -> Iterator[Suite]:
     given, has_parameters = target.given, bool(params) or instances is not None
     suites: Iterable[Suite] = _suites(given, target.data, instances)
-    if has_parameters and isinstance(given, str) and has_namesake_model(given):
-        suites = [_suite_of([Source("installed", given)], instances, in_folder=False)]
+    path = installed_suites().get(given) if isinstance(given, str) and has_parameters else None
+    if path and has_namesake_model(path.stem):
+        model = _suite_of([Source("installed", path.stem)], instances, in_folder=False)
+        suites = [replace(model, settings=read_settings(path))]
     for suite in suites:
         if target.name and len({problem.source for problem in suite.problems}) > 1:
             raise InputError(f"'{target.name}' can name one model, and {target.given} has several")

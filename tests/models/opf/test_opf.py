@@ -71,6 +71,10 @@ def test_a_suite_file_means_the_model_only_with_parameters(write):
         assert len(gather([lent], (), {}, {}, None, None).problems) == len(CASES)
 
 
+def test_an_own_file_gets_the_settings_of_the_suite():
+    assert gather(["opf"], (), {}, {"case": "a.m"}, None, None).settings["starts"] == 1
+
+
 def test_an_own_file_is_solved_replayed_and_read_anew_after_an_edit(run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("grid.m").write_text(CASE.read_text())
