@@ -1,6 +1,6 @@
 """Problem (5) of Bastopcu and Ulukus, "Scheduling a Human Channel", arXiv:1812.03156."""
 
-from nlpbench.core.model import Model
+from nlpbench.core.model import Model, Thesis
 from nlpbench.models.human_channel.figure import draw_best_schedules
 from nlpbench.models.human_channel.formulation import build, random_schedule
 from nlpbench.models.human_channel.instance import Instance
@@ -15,4 +15,7 @@ HUMAN_CHANNEL = Model(
     sampler=random_schedule,
     figure=draw_best_schedules,
     solvers=("structured", "ipopt"),
+    credit="The model and the policy are from M. Bastopcu and S. Ulukus, Scheduling a Human "
+    "Channel, https://arxiv.org/abs/1812.03156.",
+    thesis=Thesis("structured", "the policy", "schedule of any shape"),
 )

@@ -70,6 +70,18 @@ class FigureHook(Protocol):
 
 
 @dataclass(frozen=True)
+class Thesis:
+    """The claim that a study of a model tests: that one analytic solver's answer is optimal."""
+
+    solver: str
+    """The installed name of that solver."""
+    answer: str
+    """What a report calls its answer, such as "the policy"."""
+    point: str = "feasible point"
+    """What a report calls any other answer."""
+
+
+@dataclass(frozen=True)
 class Model:
     """A family of problems. The arguments of `build` are its parameters.
 
@@ -94,6 +106,7 @@ class Model:
     """Whether variables that no objective or constraint uses are part of the problem."""
     credit: str = ""
     """A sentence on where the problem comes from, which reports repeat."""
+    thesis: Thesis | None = None
 
 
 @dataclass(frozen=True)

@@ -56,25 +56,31 @@ class StoredProblem:
                 value.flags.writeable = False
 
     def to_bytes(self) -> bytes:
-        """An .npz archive: the arrays by name, and all else as JSON in the array `facts`."""
+        """An .npz archive. Arrays of one type are joined, and `facts` holds all else as JSON."""
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
         parts |= {f"graph.{name}": part for name, part in vars(parts.pop("graph")).items()}
         parts |= {f"suffixes.{name}": part for name, part in parts.pop("suffixes").items()}
         arrays = {name: part for name, part in parts.items() if isinstance(part, np.ndarray)}
         facts = {name: part for name, part in parts.items() if name not in arrays}
+        facts["arrays"] = {name: (part.dtype.name, part.size) for name, part in arrays.items()}
+        joined: dict[str, Any] = {
+            kind: np.concatenate([part for part in arrays.values() if part.dtype.name == kind])
+            for kind in sorted({part.dtype.name for part in arrays.values()})
+        }
         text = json.dumps({"format_version": _FORMAT_VERSION, **facts}).encode()
-        archive = io.BytesIO()
-        np.savez(archive, allow_pickle=False, facts=np.frombuffer(text, np.uint8), **arrays)
+        np.savez(archive := io.BytesIO(), facts=np.frombuffer(text, np.uint8), **joined)
         return archive.getvalue()
 
     @classmethod
     def from_bytes(cls, content: bytes) -> StoredProblem:
         """Read what `to_bytes` wrote. No code is run. The caller vouches that it is whole."""
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-            parts: dict[str, Any] = dict(archive)
-        parts |= json.loads(parts.pop("facts").tobytes())
+            joined: dict[str, Any] = dict(archive)
+        parts = json.loads(joined.pop("facts").tobytes())
         if (version := parts.pop("format_version")) != _FORMAT_VERSION:
             raise ValueError(f"its format version is {version}, and not {_FORMAT_VERSION}")
+        for name, (kind, size) in parts.pop("arrays").items():
+            parts[name], joined[kind] = joined[kind][:size], joined[kind][size:]
         groups: dict[str, dict[str, Any]] = {"": {}, "graph": {}, "suffixes": {}}
         for key, part in parts.items():
             group, _, name = key.rpartition(".")

@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from nlpbench.core.model import Size
+from nlpbench.core.model import Size, Thesis
 from nlpbench.core.settings import GateRules, Success
 from nlpbench.core.solver import GlobalOptimum, Proof, Route
 from nlpbench.core.tolerances import Tolerances
@@ -82,6 +82,7 @@ class ProblemRecord(_Record):
     equalities: int | None = None
     drawn_variables: list[str] = []
     """With `--vary free` or `variables=`, those that the starts draw."""
+    thesis: Thesis | None = None
 
 
 class SolverRecord(_Record):

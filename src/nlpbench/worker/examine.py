@@ -3,12 +3,15 @@
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, replace
+from dataclasses import asdict, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from nlpbench.core.model import Model, Reference, Size
+from pydantic import TypeAdapter
+from typing_extensions import TypedDict
+
+from nlpbench.core.model import Model, Reference, Size, Thesis
 from nlpbench.core.solver import Options
 from nlpbench.core.source import digest
 from nlpbench.errors import InputError, UnsupportedError, unknown_name
@@ -29,17 +32,26 @@ from nlpbench.worker.messages import UsableOptions
 from nlpbench.worker.plan import Examined, Failure, Problem, SolverSetup, unopened
 
 _NAMES_OPTION_FILE = re.compile(r"opt(ions?)?_?file", re.IGNORECASE)
-_CACHED_FACTS = (
-    "params",
-    "reference",
-    "size",
-    "credit",
-    "fingerprint",
-    "has_figure",
-    "needs_model",
-)
 
 cached_solver = lru_cache(maxsize=32)(load_solver)
+
+
+class _Facts(TypedDict):
+    """What the cache holds of an examined `Problem`."""
+
+    params: dict[str, Any]
+    reference: Reference | None
+    size: Size | None
+    thesis: Thesis | None
+    credit: str
+    fingerprint: str
+    has_figure: bool
+    needs_model: bool
+
+
+@lru_cache(maxsize=1)
+def _facts_reader() -> TypeAdapter[_Facts]:
+    return TypeAdapter(_Facts)
 
 
 def described(request: ProblemRequest, model: Model) -> Examined:
@@ -61,6 +73,7 @@ def described(request: ProblemRequest, model: Model) -> Examined:
         has_figure=model.figure is not None,
         size=model.size(complete) if callable(model.size) else model.size,
         credit=model.credit,
+        thesis=model.thesis,
         needs_model=model.sampler is not None or params.keys() != complete.keys(),
         may_cache=request.may_cache,
     )
@@ -75,9 +88,8 @@ def examine_problem(request: ProblemRequest) -> Examined:
     is_plain = source.kind == "installed" and request.may_cache and not request.params
     if is_plain and (entry := cache.get("model", source.name)):
         facts, solvers = entry[0]
-        reference, size = facts.pop("reference"), facts.pop("size")
-        reference = request.reference or (reference and Reference(*reference))
-        problem = Problem("", source, reference=reference, size=size and Size(*size), **facts)
+        problem = replace(Problem("", source, {}), **_facts_reader().validate_python(facts))
+        problem = replace(problem, reference=request.reference or problem.reference)
         return Examined(request, problem, {}, (), tuple(solvers))
     with cache.watching_inputs():
         if source.kind == "installed":
@@ -89,8 +101,8 @@ def examine_problem(request: ProblemRequest) -> Examined:
             return refused(request, error, None)
     problem = replace(examined.problem, fingerprint=opened.fingerprint(), needs=nl_files(source))
     if is_plain and "pyomo" in sys.modules and request.reference is None:
-        facts = {name: getattr(problem, name) for name in _CACHED_FACTS}
-        facts |= {name: facts[name] and astuple(facts[name]) for name in ("reference", "size")}
+        facts = asdict(problem)
+        facts = {name: facts[name] for name in _Facts.__annotations__}
         cache.put("model", source.name, facts=[facts, examined.default_solvers])
     return replace(examined, problem=problem)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from nlpbench.core.blob import Blob
-from nlpbench.core.model import DEFAULT_SOLVERS, Params, Reference, Size, SolveSummary
+from nlpbench.core.model import DEFAULT_SOLVERS, Params, Reference, Size, SolveSummary, Thesis
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import Options, Proof, Route, Status
 from nlpbench.core.source import Source, digest
@@ -42,6 +42,7 @@ class Problem:
     """A few numbers that identify the compiled problem. Empty until it has been built."""
     size: Size | None = None
     credit: str = ""
+    thesis: Thesis | None = None
     script_options: Options = field(default_factory=dict)
     """The IPOPT options that its script sets."""
     optima: Mapping[str, OptimumRecord] = field(default_factory=dict)
