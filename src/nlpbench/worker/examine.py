@@ -3,13 +3,12 @@
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from pydantic import TypeAdapter
-from typing_extensions import TypedDict
+from pydantic import BaseModel
 
 from nlpbench.core.model import Model, Reference, Size, Thesis
 from nlpbench.core.solver import Options
@@ -36,7 +35,7 @@ _NAMES_OPTION_FILE = re.compile(r"opt(ions?)?_?file", re.IGNORECASE)
 cached_solver = lru_cache(maxsize=32)(load_solver)
 
 
-class _Facts(TypedDict):
+class _Facts(BaseModel, defer_build=True, from_attributes=True):
     """What the cache holds of an examined `Problem`."""
 
     params: dict[str, Any]
@@ -47,11 +46,6 @@ class _Facts(TypedDict):
     fingerprint: str
     has_figure: bool
     needs_model: bool
-
-
-@lru_cache(maxsize=1)
-def _facts_reader() -> TypeAdapter[_Facts]:
-    return TypeAdapter(_Facts)
 
 
 def described(request: ProblemRequest, model: Model) -> Examined:
@@ -88,7 +82,7 @@ def examine_problem(request: ProblemRequest) -> Examined:
     is_plain = source.kind == "installed" and request.may_cache and not request.params
     if is_plain and (entry := cache.get("model", source.name)):
         facts, solvers = entry[0]
-        problem = replace(Problem("", source, {}), **_facts_reader().validate_python(facts))
+        problem = Problem("", source, **dict(_Facts(**facts)))
         problem = replace(problem, reference=request.reference or problem.reference)
         return Examined(request, problem, {}, (), tuple(solvers))
     with cache.watching_inputs():
@@ -101,8 +95,7 @@ def examine_problem(request: ProblemRequest) -> Examined:
             return refused(request, error, None)
     problem = replace(examined.problem, fingerprint=opened.fingerprint(), needs=nl_files(source))
     if is_plain and "pyomo" in sys.modules and request.reference is None:
-        facts = asdict(problem)
-        facts = {name: facts[name] for name in _Facts.__annotations__}
+        facts = _Facts.model_validate(problem).model_dump()
         cache.put("model", source.name, facts=[facts, examined.default_solvers])
     return replace(examined, problem=problem)
 

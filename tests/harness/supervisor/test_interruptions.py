@@ -59,7 +59,9 @@ def test_a_full_disk_stops_the_run_with_its_rows_kept(cli, run, bowl, descendant
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
 
-    done = cli("run", bowl, "--starts=100", "--out=out", "--jobs=1", preexec_fn=small_disk)
+    # Byte code that was cut off at the limit would break every later import.
+    options = {"preexec_fn": small_disk, "env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}}
+    done = cli("run", bowl, "--starts=100", "--out=out", "--jobs=1", **options)
     assert done.returncode == 2
     assert "writing to out failed" in done.stderr
     assert descendants() == []
