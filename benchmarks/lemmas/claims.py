@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from nlpbench.benchmarks.lemmas.observation import Observation
 from nlpbench.benchmarks.lemmas.truth import Truth, every, known
 
-Outcome = Literal["holds", "fails", "undecided"]
+Ruling = Literal["holds", "fails", "undecided"]
 
 
 class Reading(NamedTuple):
@@ -16,7 +16,7 @@ class Reading(NamedTuple):
     """The numbers behind the conclusion, to quote if it fails."""
 
     @property
-    def outcome(self) -> Outcome | None:
+    def outcome(self) -> Ruling | None:
         """None where the claim does not apply."""
         if self.premise is Truth.NO:
             return None

@@ -19,7 +19,7 @@ _BOUND_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Finding:
+class CheckResult:
     check: str
     outcome: Literal["passed", "failed", "unsupported"]
     cause: str = ""
@@ -29,7 +29,7 @@ class Finding:
 class Conformance:
     """True if the solver passed. Printed, it has a line for each check."""
 
-    findings: tuple[Finding, ...]
+    findings: tuple[CheckResult, ...]
 
     @property
     def passed(self) -> bool:
@@ -83,17 +83,17 @@ def _assess(runs: list[Run]) -> Conformance:
     return Conformance((*findings, _first_fault("honest status", lies)))
 
 
-def _finding(problem: str, runs: list[Run]) -> Finding:
+def _finding(problem: str, runs: list[Run]) -> CheckResult:
     if all(row.status == "unsupported" for row in runs):
-        return Finding(problem, "unsupported", runs[0].message)
+        return CheckResult(problem, "unsupported", runs[0].message)
     fault = _miss if problem in OPTIMA else _misjudged_infeasibility
     faults = (f"start {row.start}: {cause}" for row in runs if (cause := fault(row)))
     return _first_fault(problem, faults)
 
 
-def _first_fault(check: str, faults: Iterable[str]) -> Finding:
+def _first_fault(check: str, faults: Iterable[str]) -> CheckResult:
     fault = next(iter(faults), "")
-    return Finding(check, "failed" if fault else "passed", fault)
+    return CheckResult(check, "failed" if fault else "passed", fault)
 
 
 def _miss(row: Run) -> str:
