@@ -131,6 +131,7 @@ FEASIBLE = {
     "disc within the tolerance": "x; x**2 + y**2 <= -0.9e-6",
     "far away": "x; x + y == 2; x + (1 + 1e-11)*y == 3",
     "only far away": "x; 1e-12*x - y >= 1; y >= 0",
+    "power of minus infinity": "x; log(x)**-0.5 <= 0; x in (-1, 0.5)",
     "zero factor": "x; x*y == 0; x in (0, 0); y in (1, 2)",
     "branch outside a domain": "x; If(x >= 0, log(x), 1) >= 0; x <= -1",
     "undefined objective aside": "log(x); x + y >= 1",

@@ -92,7 +92,9 @@ def _power(x: Interval, exponents: Interval) -> Interval:
     exponent = exponents[0]
     base = _select(exponent % 2 == 0, _magnitude(x), _select(exponent % 2 == 1, x, _nonnegative(x)))
     result = _signed_power(base, np.abs(exponent))
-    return _select(exponent > 0, result, _reciprocal(result))
+    lower, upper = _select(exponent > 0, result, _reciprocal(result))
+    # Any negative power of minus infinity is 0, so `log(x) ** -0.5` has a value at 0.
+    return np.where((exponent < 0) & np.isneginf(x[0]), np.minimum(lower, 0.0), lower), upper
 
 
 def _base(result: Interval, x: Interval, exponents: Interval) -> list[Interval]:
@@ -100,7 +102,8 @@ def _base(result: Interval, x: Interval, exponents: Interval) -> list[Interval]:
     root = _signed_power(_select(exponent > 0, result, _reciprocal(result)), 1 / np.abs(exponent))
     size = _nonnegative(root)
     odd_or_fractional = _select(exponent % 2 == 1, root, size)
-    return [_select(exponent % 2 == 0, _with_magnitude(size, x), odd_or_fractional)]
+    found = _select(exponent % 2 == 0, _with_magnitude(size, x), odd_or_fractional)
+    return [_select(~((exponent < 0) & np.isneginf(x[0]) & (result[0] <= 0)), found)]
 
 
 def _exp(x: Interval) -> Interval:
