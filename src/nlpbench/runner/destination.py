@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import Self
 
-from nlpbench.errors import InputError
+from nlpbench.errors import InputError, in_any_case, unknown_name
 from nlpbench.results.layout import OwnFiles, clear, holds_results, locked, require_room
 from nlpbench.results.manifest import Manifest, read_manifest
 
@@ -50,6 +50,18 @@ class Destination:
         with self._lock, suppress(OSError):  # a full disk has been reported already
             if self._claimed:
                 OwnFiles(self.folder).note_tables()
+
+    def labels_to_redo(self, given: str | Sequence[str]) -> list[str]:
+        """The folder's own labels for those that `--redo` names."""
+        known = [record.label for record in self.earlier.solvers] if self.earlier else []
+        named = [given] if isinstance(given, str) else given
+        labels = [in_any_case(label, known) for label in named if label]
+        if labels and self.earlier is None:
+            raise InputError(f"--redo needs a folder with results, and {self.folder} has none")
+        for label in labels:
+            if label not in known:
+                raise InputError(f"--redo: {unknown_name('solver', label, known)}")
+        return labels
 
     def claim(self) -> Path:
         """Make the folder ready for rows."""

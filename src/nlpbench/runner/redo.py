@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 
-from nlpbench.errors import InputError, in_any_case, unknown_name
+from nlpbench.errors import InputError
 from nlpbench.files.output import write_csv
 from nlpbench.results.folder import Results, planned_rows
 from nlpbench.results.layout import POINTS_FILE, RUNS_FILE
@@ -16,17 +16,6 @@ from nlpbench.results.writer import finish, writing_to
 from nlpbench.runner.destination import Destination
 from nlpbench.runner.recorded_plan import manifest_of, now
 from nlpbench.worker.plan import Plan
-
-
-def labels_to_redo(given: Collection[str], destination: Destination) -> list[str]:
-    if destination.earlier is None:
-        raise InputError(f"--redo needs a folder with results, and {destination.folder} has none")
-    known = [record.label for record in destination.earlier.solvers]
-    labels = [in_any_case(label, known) for label in given]
-    for label in labels:
-        if label not in known:
-            raise InputError(f"--redo: {unknown_name('solver', label, known)}")
-    return labels
 
 
 def redone(

@@ -106,14 +106,11 @@ def run(
     if redo and (out is None or overwrite):
         raise InputError("--redo needs --out, the folder to change, and goes without --overwrite")
     with Destination(out, targets, resume or bool(redo), overwrite) as destination:
-        earlier, labels = destination.earlier, []
-        if redo:
-            from nlpbench.runner.redo import labels_to_redo, redone
-
-            labels = labels_to_redo([redo] if isinstance(redo, str) else redo, destination)
+        earlier, labels = destination.earlier, destination.labels_to_redo(redo)
         notes = Notes(earlier.notes if earlier else ())
         size = jobs or usable_cores()
         if earlier:
+            from nlpbench.runner.redo import redone
             from nlpbench.runner.resume import continued, resumed_settings
 
             settings = checked(
