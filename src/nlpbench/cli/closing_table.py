@@ -11,7 +11,6 @@ from rich.text import Text
 from nlpbench.cli.terminal import console, print_table
 from nlpbench.errors import some_of
 from nlpbench.report.numbers.certainty import on_disturbance, on_level, on_routes
-from nlpbench.report.numbers.costs import charged_seconds
 from nlpbench.report.numbers.optimality import (
     conflicts,
     guarantees,
@@ -65,7 +64,7 @@ def print_closing(results: Results) -> None:
     lines.append(f"Results: {results.folder}")
     if (results.folder / REPORT_FILE).exists():
         lines.append(f"Report:  {results.folder / REPORT_FILE}")
-    if proven := _guarantees(study):
+    if proven := guarantees(study):
         lines.append("\n".join(["", *proven]))
     for line in filter(None, lines):
         say(line, soft_wrap=True)
@@ -118,7 +117,7 @@ def _problem_line(study: Study, rows: list[_Row]) -> list[str | Text]:
     kind = first["reference_kind"] + ", REFUTED" * (first["problem"] in study.refuted_references)
     is_unbounded = first["problem_status"] == "unbounded"
     kind = ", ".join(filter(None, [kind, _unusual_status(first).upper()]))
-    outcomes = {row["solver"]: _outcome(row, study) for row in rows}
+    outcomes = {row["solver"]: _cell(row, study) for row in rows}
     for row in rows:
         if row["local_optimum"] == "refuted" and (row["successes"] or not is_unbounded):
             outcomes[row["solver"]].append(", REFUTED", "bold red")
@@ -132,7 +131,7 @@ def _problem_line(study: Study, rows: list[_Row]) -> list[str | Text]:
     ]
 
 
-def _outcome(row: _Row, study: Study) -> Text:
+def _cell(row: _Row, study: Study) -> Text:
     success, is_unbounded = study.manifest.success, row["problem_status"] == "unbounded"
     if row["bound_only"]:
         return Text(row["status"] if math.isnan(row["bound"]) else f"bound {row['bound']:.8g}")
@@ -150,8 +149,7 @@ def _outcome(row: _Row, study: Study) -> Text:
 
 
 def _print_solvers(study: Study) -> None:
-    runs, pairs = study.results.runs, study.all_pairs.groupby("solver")
-    seconds = charged_seconds(runs, study.manifest.time_limit).groupby(runs["solver"]).median()
+    pairs = study.all_pairs.groupby("solver")
     successes, setups = pairs["successes"].sum(), pairs["setup_seconds"].median()
     goal = "hits" if study.goal == "hit" else study.manifest.success
     lines = []
@@ -171,7 +169,7 @@ def _print_solvers(study: Study) -> None:
             scores = dict.fromkeys(scores, "") | {"solved": "bound only"}
         times = {
             header: "" if math.isnan(time) else f"{1000 * time:,.1f}"
-            for header, time in (("median ms", seconds[label]), ("set-up ms", setups[label]))
+            for header, time in (("median ms", row["median_seconds"]), ("set-up ms", setups[label]))
         }
         lines.append({"solver": label, **scores, "failures": str(row["failures"]), **times})
     headers = [
@@ -180,16 +178,6 @@ def _print_solvers(study: Study) -> None:
         if header not in _RARE_COLUMNS or any(line[header] not in ("", "0") for line in lines)
     ]
     print_table(headers, ([line[key] for key in headers] for line in lines), range(1, len(headers)))
-
-
-def _guarantees(study: Study) -> list[str]:
-    """The study of the human channel has its own words for a point and for the answer."""
-    models = {(problem.source.kind, problem.source.name) for problem in study.manifest.problems}
-    analytic = {solver.source.name for solver in study.manifest.solvers if solver.analytic}
-    if models != {("installed", "human_channel")}:
-        return guarantees(study)
-    answer = "the policy" if analytic == {"structured"} else "the analytic answer"
-    return guarantees(study, "schedule of any shape", answer)
 
 
 def _agreement(study: Study) -> Iterator[str]:

@@ -13,6 +13,8 @@ from nlpbench.errors import InputWarning
 from nlpbench.files.output import csv_cell
 from nlpbench.results.layout import REPORT_FOLDER, OwnFiles
 
+_MOST_EMBEDDED_BYTES = 64_000
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -31,6 +33,8 @@ class Assets:
         self._own = own
         self.names: dict[str, str] = {}
         """The name that each file got, by its usual name."""
+        self.small: dict[str, bytes] = {}
+        """The content of the files that the page embeds, by their usual names."""
 
     def add_text(self, name: str, text: str) -> None:
         self._add(name, text.encode())
@@ -52,8 +56,9 @@ class Assets:
     def keep_figure(self, stem: str) -> bytes | None:
         """The SVG that an earlier report left, which then stays with its data."""
         if (svg := self.earlier(f"{stem}.svg")) is not None:
-            names = (f"{stem}.{suffix}" for suffix in ("svg", "csv", "pdf"))
-            self.names |= {name: self._available(name) for name in names if self.earlier(name)}
+            for name in (f"{stem}.{suffix}" for suffix in ("svg", "csv", "pdf")):
+                if content := self.earlier(name):
+                    self._register(name, content)
         return svg
 
     def remove_stale(self, spare: str | None = None) -> None:
@@ -63,8 +68,7 @@ class Assets:
         self._own.remove(n for n in stale if not (spare and n.startswith(_in_folder(spare))))
 
     def _add(self, name: str, content: bytes) -> None:
-        self.names[name] = given = self._available(name)
-        if given != name:
+        if (given := self._register(name, content)) != name:
             warnings.warn(
                 f"{self._own.folder / _in_folder(name)} is left as it is, because nlpbench did "
                 f"not write it or it changed since; the report's own is {given}",
@@ -72,6 +76,12 @@ class Assets:
                 stacklevel=1,
             )
         self._own.write(_in_folder(given), content)
+
+    def _register(self, name: str, content: bytes) -> str:
+        self.names[name] = self._available(name)
+        if len(content) <= _MOST_EMBEDDED_BYTES:
+            self.small[name] = content
+        return self.names[name]
 
     def _available(self, name: str) -> str:
         path = Path(name)

@@ -9,7 +9,7 @@ from nlpbench.errors import InputError, unknown_name
 from nlpbench.report.figures.charts import PROFILES, charts_of
 from nlpbench.report.numbers.ranking import ranking_table, summary_of
 from nlpbench.report.numbers.study import study_of
-from nlpbench.report.page.answer import findings, notices
+from nlpbench.report.page.answer import answer_of, notices
 from nlpbench.results.folder import Results
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def html_of(results: Results) -> str:
         ranking = ranking_table(study)
         summary = summary_of(study, ranking)
         table = pd.DataFrame(summary.rows, columns=summary.headers).to_html(index=False, border=0)
-        lines += [finding.text for finding in findings(study, ranking)]
+        lines += [paragraph.text for paragraph in answer_of(study, ranking)]
     paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
     # The classes keep MathJax from reading a name with dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{table}{paragraphs}</div>'

@@ -1,6 +1,7 @@
 """Writing report.html and the files beside it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -17,9 +18,10 @@ from nlpbench.report.numbers.robustness import robustness_cells, robustness_tabl
 from nlpbench.report.numbers.search import search_table
 from nlpbench.report.numbers.study import Study
 from nlpbench.report.page import details
-from nlpbench.report.page.answer import Finding, cautions, findings, notices, qualifications
+from nlpbench.report.page.answer import Paragraph, answer_of, cautions, notices, qualifications
 from nlpbench.report.page.markup import as_latex, as_markdown, problems_as_latex
 from nlpbench.report.page.render import render_page
+from nlpbench.report.words import counted, listed
 from nlpbench.results.layout import REPORT_FILE, OwnFiles
 
 _MOST_CHANGES = 200
@@ -54,7 +56,7 @@ def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
         solved_at=_write_tolerances(study, assets),
         study=study,
         notices=notices(study),
-        findings=answer,
+        answer=answer,
         summary=summary,
         robustness=robustness_cells(study),
         cautions=list(cautions(study)),
@@ -64,8 +66,9 @@ def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
         landscapes=details.landscapes(study, shares),
         gallery=gallery,
         false_claims=details.false_claims(runs),
+        unsolved=details.unsolved(study),
         endings=details.other_endings(study),
-        files=assets.names,
+        files=assets,
     )
     own.write(REPORT_FILE, page.encode())
     # Only a new run could draw the figures of the user's models again.
@@ -73,15 +76,21 @@ def write_study(study: Study, folder: Path, hooks: Hooks, pdf: bool) -> Path:
     return folder / REPORT_FILE
 
 
-def _write_ranking(study: Study, assets: Assets) -> tuple[Summary | None, list[Finding]]:
+def _write_ranking(study: Study, assets: Assets) -> tuple[Summary | None, list[Paragraph]]:
     if not study.problem_count:
         return None, []
     ranking = ranking_table(study)
     summary = summary_of(study, ranking)
     assets.add_table("ranking.csv", ranking)
-    assets.add_text("summary.md", as_markdown(summary, qualifications(study, ranking)))
-    assets.add_text("summary.tex", as_latex(summary, qualifications(study, ranking)))
-    return summary, findings(study, ranking)
+    starts = counted(max(study.planned_starts[label] for label in study.solvers), "start")
+    scope = f"{listed(list(study.solvers))} on {counted(study.problem_count, 'problem')}"
+    titled = replace(
+        summary, note=f"{study.title}. Results of {scope}, from {starts} each. {summary.note}"
+    )
+    remarks = qualifications(study, ranking)
+    assets.add_text("summary.md", as_markdown(titled, remarks))
+    assets.add_text("summary.tex", as_latex(titled, remarks))
+    return summary, answer_of(study, ranking)
 
 
 def _write_pairwise(study: Study, assets: Assets) -> Duels:

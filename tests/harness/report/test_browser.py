@@ -30,8 +30,8 @@ def browser():
 
 
 @pytest.fixture
-def opened(browser):
-    """Opens a report, and fails on any console message, dialog or request but for the page."""
+def opened(browser, tmp_path):
+    """Opens a report without its folder, and fails on any console message, dialog or request."""
     page = browser.new_page()
     events = []
     for name in ("console", "pageerror"):
@@ -40,11 +40,13 @@ def opened(browser):
     page.on("request", lambda request: events.append(request.url))
 
     def open_report(results):
-        page.goto(nlpbench.write_report(results).as_uri())
+        alone = shutil.copy(nlpbench.write_report(results), tmp_path / "alone.html")
+        page.goto(alone.as_uri())
         return page
 
     yield open_report
-    assert [event for event in events if not event.startswith("data:")] == [page.url]
+    outside = {event.partition("#")[0] for event in events if not event.startswith("data:")}
+    assert outside == {(tmp_path / "alone.html").as_uri()}
     page.close()
 
 
@@ -98,6 +100,70 @@ def test_sorting_and_filtering(opened, make_results):
     assert shown(page) == ["p9", "p3"]
     page.select_option("#kind", "linear")
     assert shown(page) == ["p3"]
+
+
+@pytest.fixture(scope="module")
+def three(make_results):
+    letters = {"all": "hhh", "a": "hee", "ac": "heh", "b": "ehe", "apart": "hhm", "none": "eee"}
+    outcomes = {name: dict(zip("abc", row, strict=True)) for name, row in letters.items()}
+    return make_results(outcomes, success="stationary")
+
+
+def test_filters_for_a_solver_and_a_pair(opened, three):
+    page = opened(three)
+
+    page.select_option("#flag", "differs")
+    assert shown(page) == ["apart"]
+    page.select_option("#solver", label="a")
+    page.select_option("#flag", "missed")
+    assert shown(page) == ["b", "none"]
+    page.select_option("#flag", "won")
+    assert shown(page) == ["a"]
+    page.select_option("#rival", label="Against b")
+    assert shown(page) == ["a", "ac"]
+    page.select_option("#flag", "differs")
+    assert shown(page) == []
+
+    counts = page.locator("#pairwise a").all()
+    assert len(counts) == 10
+    for count in counts:
+        count.click()
+        assert len(shown(page)) == int(count.text_content())
+
+
+def test_back_keeps_the_filtered_rows(opened, three):
+    page = opened(three)
+    page.select_option("#flag", "differs")
+
+    for leave in (page.locator("#pairwise a").first.click, lambda: page.goto("about:blank")):
+        leave()
+        page.go_back()
+        playwright.expect(page.locator("#flag")).to_have_value("differs")
+        playwright.expect(page.locator("#outcomes tbody tr:visible th")).to_have_text(["apart"])
+
+
+def test_the_page_alone_gives_its_files_and_follows_dark_mode(opened, three):
+    page = opened(three)
+
+    for name in ("time-profile.svg", "ranking.csv", "summary.tex"):
+        with page.expect_download() as download:
+            page.click(f'[download="{name}"]')
+        assert download.value.path().read_bytes() == (three.folder / "report" / name).read_bytes()
+
+    page.emulate_media(color_scheme="dark")
+    assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(23, 23, 23)"
+
+
+def test_a_long_label_cuts_no_number_short(opened, make_results):
+    label = "ipopt[mu_strategy=adaptive,hessian_approximation=limited-memory,tol=1e-08]"
+    rows = {label: {"setup_seconds": 0.0123}}
+    page = opened(make_results({"p": {label: "h" + "l" * 21, "b": "m" * 22}}, rows=rows))
+
+    assert page.locator("#ranking thead th").count() == 10
+    assert (
+        page.locator("#ranking").bounding_box()["width"]
+        <= page.locator("main").bounding_box()["width"]
+    )
 
 
 def test_awkward_names_are_text_and_fit_a_phone(opened, make_results, awkward_names):

@@ -6,7 +6,7 @@ import pytest
 
 import nlpbench
 from nlpbench.cli.closing_table import print_closing
-from nlpbench.core.model import Size
+from nlpbench.core.model import Size, Thesis
 from nlpbench.report.figures.charts import charts_of
 from nlpbench.report.notebook import html_of, profile_of, ranking_of
 from nlpbench.report.numbers.study import study_of
@@ -83,7 +83,7 @@ def test_judging_again_changes_only_the_report(make_results, cli, page, words_of
     assert cli("report", results.folder, "--tolerance", "gap=1.5").returncode == 0
 
     words = words_of(results.folder / "report.html")
-    assert "a solved the problem. Accuracy" in words
+    assert "a solved the problem. The best verified objective is 2." in words
     assert "Credit Problems by Someone." in words
     assert before == {path: path.read_bytes() for path in before}
 
@@ -153,11 +153,7 @@ def test_noise_does_not_order_equal_solvers(make_results, times):
     assert "fastest" not in html_of(results)
 
 
-def test_a_crash_costs_the_same_by_either_route(make_results, closing):
-    rows = {"inside": {"seconds": math.nan}, "outside": {"seconds": 0.004}}
-    results = make_results({"p": {"inside": "c", "outside": "c"}}, rows=rows)
-    assert closing(results).count("10,000.0") == 2
-
+def test_a_crash_costs_the_time_limit(make_results):
     results = make_results({"p": {"outside": "hc"}}, seconds={"outside": 0.004})
     assert ranking_of(results)["median_seconds_to_hit"][0] == pytest.approx(10.004)
 
@@ -253,17 +249,71 @@ def test_a_bound_is_not_ranked_and_limits_what_can_be_gained(make_results, closi
     assert "count as unsolved" not in words
 
 
-def test_the_study_ends_with_its_own_sentence(make_results, closing):
+@pytest.mark.parametrize(
+    ("rival", "bound", "verdict"),
+    [
+        ("m", 1 - 1e-7, "is confirmed on p. Proven by prover on p: no schedule beats the policy"),
+        ("h", 0.5, "is confirmed on p."),
+        ("m", 0.5, "is not beaten, but nothing confirms it on p."),
+        ("b", 0.25, "is not optimal: a feasible point beats it on p."),
+    ],
+)
+def test_a_study_opens_with_its_conclusion(make_results, closing, page, rival, bound, verdict):
+    words = {"thesis": Thesis("structured", "the policy", "schedule"), "credit": "https://a.org/b."}
     results = make_results(
-        {"p": {"structured": "m", "prover": "n"}},
-        problem=UNKNOWN | installed("human_channel"),
-        rows={"structured": {"sense": "max"}, "prover": {"sense": "max", "bound": 2.25}},
-        records={"prover": PROVER, "structured": {"analytic": True, **installed("structured")}},
+        {"p": {"own": "h", "rival": rival, "prover": "n"}},
+        problem=UNKNOWN | words,
+        rows={"prover": {"bound": bound}},
+        records={"prover": PROVER, "own": {"analytic": True, **installed("structured")}},
     )
 
-    assert closing(results).endswith(
-        "no schedule of any shape beats the policy by more than 0.13 (relative)."
-    )
+    text = page(results)
+
+    assert f"Conclusion The policy, which own computes, {verdict}" in text
+    assert ("rival misses that value on p." in text) == (rival == "m")
+    assert '<a href="https://a.org/b"' in (results.folder / "report.html").read_text()
+    assert "no schedule beats the policy" in closing(results)
+
+
+def test_the_fastest_and_the_most_accurate_need_not_have_solved_the_most(make_results, page):
+    outcomes = {
+        f"p{n}": {"slow": "h", "quick": "hm"[n == 0], "lazy": "mh"[n == 1]} for n in range(5)
+    }
+    rows = {"slow": {"objective": 1 + 1e-6}}
+    text = page(make_results(outcomes, seconds={"slow": 4, "lazy": 0.1}, rows=rows))
+
+    assert "quick is the fastest. Against quick, slow takes 4.00" in text
+    assert "But quick solved 1 fewer than the best." in text
+    assert "is 0 for quick; 1.0e-6 for slow." in text
+
+
+def test_solvers_with_one_conflict_share_a_sentence(make_results, page):
+    leaks = {"a": 1e-8, "b": 3e-8}
+    rows = {label: {"objective": 0.9999, "violation": size} for label, size in leaks.items()}
+    outcomes = {"p": {"exact": "h", "a": "h", "b": "h"}}
+    text = page(make_results(outcomes, problem=UNKNOWN, rows=rows | {"exact": {"bound": 1.0}}))
+
+    assert text.count("Conflict on p") == 1
+    assert "for each of a and b: its best point beats the bound 1 of exact" in text
+    assert "a limit by up to 3e-08," in text
+
+
+def test_failures_name_every_unsolved_problem_with_its_command(make_results, page):
+    outcomes = {"p": {"a": "mm"}, "q": {"a": "hh"}, "r": {"a": "wm"}, "my s": {"a": "ee"}}
+    text = page(make_results(outcomes), solvers="New=a", where="name!=q")
+
+    assert "2 problems: converged to a stationary point that misses the reference p , r" in text
+    assert "nlpbench explain . --problem='my s' --solver=a --start 0" in text
+    assert text.startswith("p, r and my s, where name!=q")
+
+
+def test_a_cell_that_is_not_stationary_shows_its_residual_and_objective(make_results, page):
+    rows = {"a": {"stationarity": 3e-4}}
+    results = make_results({"p": {"a": "f"}}, rows=rows, success="stationary", description="Set")
+
+    assert "not stationary residual 3.0e-4 at 5" in page(results)
+    caption = r"\caption{Set. Results of a on 1 problem, from 1 start each."
+    assert caption in (results.folder / "report/summary.tex").read_text()
 
 
 def test_a_bound_alone_has_a_report(make_results, closing, page):

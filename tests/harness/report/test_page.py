@@ -1,5 +1,6 @@
 """What the page and its files say, and what they leave out."""
 
+import base64
 import re
 import shutil
 import subprocess
@@ -110,12 +111,14 @@ def test_the_wide_table(rogues):
     assert wide["liar:seconds_to_hit"].isna().all()
 
 
-def test_every_link_leads_to_a_file_or_a_section(rogues):
+def test_every_link_holds_its_file_or_leads_to_a_section(rogues):
     page = rogues.folder / "report.html"
-    links = set(re.findall(r'<a href="([^"]+)"', page.read_text(encoding="utf-8")))
-    files = {f"report/{path.name}" for path in (rogues.folder / "report").iterdir()}
+    html = page.read_text(encoding="utf-8")
+    embedded = re.findall(r'<a download="([^"]+)" href="data:[^,]+,([^"]+)"', html)
+    files = {path.name: path.read_bytes() for path in (rogues.folder / "report").iterdir()}
 
-    assert links == files | {f"#{name}" for name in sections(page)[1:]}
+    assert {name: base64.b64decode(content) for name, content in embedded} == files
+    assert set(re.findall(r'<a href="([^"]+)"', html)) == {f"#{n}" for n in sections(page)[1:]}
     assert (rogues.folder / "report/time-profile.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -250,6 +253,6 @@ def test_a_thousand_problems_by_six_solvers_stay_under_ten_megabytes(make_result
     page = nlpbench.write_report(results)
 
     assert page.stat().st_size < 10e6
-    assert page.read_text(encoding="utf-8").count("<tr data-flags") == 1000
+    assert page.read_text(encoding="utf-8").count("<tr data-status") == 1000
     assert "of 1,000. All are in optima.csv." in words_of(page)
     assert table(results, "optima.csv")["problem"].nunique() == 1000

@@ -103,7 +103,7 @@ def test_an_edited_file_outlives_a_resume_and_the_next_report(folder):
         page = nlpbench.write_report(folder)
 
     assert wide.read_text() == edited
-    assert 'href="report/wide.2.csv"' in page.read_text(encoding="utf-8")
+    assert 'download="wide.2.csv"' in page.read_text(encoding="utf-8")
 
 
 def test_a_stale_file_goes(plain):

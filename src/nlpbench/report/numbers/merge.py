@@ -100,7 +100,8 @@ def merge(
         notices.append(f"No counterpart, so no changes are listed for {listed(alone)}.")
     edited = [name for name, records in versions.items() if not by and _edits(records.values())]
     variations = {label: sides[tag].manifest.vary for (tag, _), label in labels.items()}
-    study = Study(merged, origins, planned, variations, notices, rivals, edited)
+    homes = {label: key for key, label in labels.items()}
+    study = Study(merged, origins, planned, variations, homes, notices, rivals, edited)
     return Merger(
         selected(study, where, choices),
         {
@@ -215,6 +216,7 @@ def _problems(
             "credit": next((record.credit for record in records if record.credit), ""),
             # A proof for one version of a model says nothing of another.
             "proof": "" if _edits(records) else max(record.proof for record in records),
+            "thesis": next((record.thesis for record in records if record.thesis), None),
             "relaxed_integers": max(record.relaxed_integers for record in records),
             "optima": {
                 labels[tag, label]: optimum

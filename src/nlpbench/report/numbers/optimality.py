@@ -1,9 +1,11 @@
 """What is known of the answers beyond their verdicts: refutations, conflicts, proofs and bounds."""
 
 import math
+import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from nlpbench.core.model import Thesis
 from nlpbench.core.tolerances import gap_scale
 from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import at_most, counted, listed, objective
@@ -11,7 +13,8 @@ from nlpbench.results.manifest import SourceRecord
 from nlpbench.results.optima import gap
 from nlpbench.results.tables import standing_of
 
-_MOST_CONFLICTS = 5
+_MOST_CONFLICTS = 3
+_VIOLATION = re.compile(r"(?<=violating a limit by )[^,]+")
 _PROOFS = {
     "constant": "with a constant objective",
     "bound": "by a bound from intervals",
@@ -64,7 +67,7 @@ def other_claims(study: Study) -> Iterator[str]:
 
 
 def refutations(study: Study) -> Iterator[str]:
-    """Why something that counts as solved may be no optimum."""
+    """Sentences on the best points and references that may be no optima."""
     pairs = study.pairs
     # It goes without saying that a failed solve of an unbounded problem found no optimum.
     is_news = (pairs["problem_status"] != "unbounded") | (pairs["successes"] > 0)
@@ -74,8 +77,8 @@ def refutations(study: Study) -> Iterator[str]:
         solvers_by_problems.setdefault(tuple(names), []).append(str(solver))
     if each := [f"{listed(who)} on {listed(names)}" for names, who in solvers_by_problems.items()]:
         yield (
-            "The referee refuted these best points as local optima, by finding a better feasible "
-            f"point: {'; '.join(each)}."
+            "A refuted point is no local optimum. Near these best points, the referee found a "
+            f"better feasible point: {'; '.join(each)}."
         )
     if better := study.refuted_references:
         each = [f"{name} (by a point at {objective(value)})" for name, value in better.items()]
@@ -98,16 +101,23 @@ def refutations(study: Study) -> Iterator[str]:
 
 
 def conflicts(study: Study) -> Iterator[str]:
-    """Where a verified point beats a bound, or an exact answer."""
+    """Sentences on results that contradict each other. Solvers with one cause share a sentence."""
     pairs = study.all_pairs
-    found = []
+    found: dict[tuple[str, str], dict[str, str]] = {}
     for row in pairs[(pairs["conflict"] != "") | pairs["bound"].notna()].to_dict("records"):
         if cause := row["conflict"] or _refutation_of_bound(study, row):
-            found.append((row["problem"], row["solver"], cause))
+            found.setdefault((row["problem"], _VIOLATION.sub("", cause)), {})[row["solver"]] = cause
+    if found:
+        yield "A conflict is a point that seems better than a bound or the reference allows."
     shown = len(found) if len(found) <= _MOST_CONFLICTS else 1
-    for problem, solver, cause in found[:shown]:
-        yield f"Conflict on {problem}, for {solver}: {cause}."
-    if more := [problem for problem, _, _ in found[shown:]]:
+    for (problem, _), causes in list(found.items())[:shown]:
+        cause = next(iter(causes.values()))
+        sizes = _VIOLATION.findall(" ".join(causes.values()))
+        if len(causes) > 1 and sizes:
+            cause = _VIOLATION.sub(f"up to {max(sizes, key=float)}", cause)
+        each = "each of " * (len(causes) > 1)
+        yield f"Conflict on {problem}, for {each}{listed(list(causes))}: {cause}."
+    if more := [problem for problem, _ in list(found)[shown:]]:
         problems = listed(list(dict.fromkeys(more)))
         yield f"And {counted(len(more), 'more conflict')}, on {problems}."
 
@@ -147,19 +157,60 @@ def _margins(study: Study, provers: Collection[str]) -> tuple[list[Margin], bool
     return list((of_analytic if is_analytic else of_best).values()), is_analytic
 
 
-def guarantees(
-    study: Study, point: str = "feasible point", analytic: str = "the analytic answer"
-) -> list[str]:
-    """What is proven of the global optima, and what solvers only say of them."""
+def guarantees(study: Study) -> list[str]:
+    """Sentences on what is proven of the global optima, and on what solvers only say of them."""
+    reported = (_reported_bound(study, label) for label in _bounding(study, proven=False))
+    return list(filter(None, [_global_optima(study), *reported, proven_bound(study)]))
+
+
+def _bounding(study: Study, proven: bool) -> list[str]:
     pairs = study.all_pairs
-    bounding = list(pairs["solver"][pairs["bound"].abs() < math.inf].unique())
-    provers = [label for label in bounding if _is_prover(study.all_solvers[label].source)]
-    texts = [
-        _global_optima(study),
-        *(_reported_bound(study, label) for label in bounding if label not in provers),
-        _proven_bound(study, provers, point, analytic) if provers else "",
+    labels = pairs["solver"][pairs["bound"].abs() < math.inf].unique()
+    return [label for label in labels if _is_prover(study.all_solvers[label].source) == proven]
+
+
+def _thesis(study: Study) -> Thesis:
+    """The models' own words for the analytic answer, if all agree and its solver gave it."""
+    theses = {problem.thesis for problem in study.manifest.problems}
+    analytic = {solver.source.name for solver in study.manifest.solvers if solver.analytic}
+    plain = Thesis("", "the analytic answer")
+    if len(theses) != 1 or (thesis := theses.pop()) is None:
+        return plain
+    return thesis if analytic == {thesis.solver} else Thesis("", plain.answer, thesis.point)
+
+
+def conclusion(study: Study) -> list[str]:
+    """Sentences on whether the other solvers and the bounds confirm the analytic answers."""
+    analytic = [label for label, solver in study.solvers.items() if solver.analytic]
+    pairs = study.pairs[study.pairs["reference_kind"] == "analytic"]
+    if pairs.empty or not analytic:
+        return []
+    names, others = list(pairs["problem"].unique()), pairs[~pairs["solver"].isin(analytic)]
+    beats = others["beats_reference"] & (others["conflict"] == "")
+    beaten = {*others["problem"][beats], *study.refuted_references}
+    margins, _ = _margins(study, study.all_solvers)
+    matched = {
+        *others["problem"][others["hits"] > 0],
+        *(margin.problem for margin in margins if margin.gap <= 2 * study.manifest.tolerances.gap),
+    }
+    if lost := [name for name in names if name in beaten]:
+        verdict = f"is not optimal: a feasible point beats it on {listed(lost)}"
+    elif unmatched := [name for name in names if name not in matched]:
+        verdict = f"is not beaten, but nothing confirms it on {listed(unmatched)}"
+    else:
+        scope = f"all {len(names):,} problems" if names[1:] else names[0]
+        verdict = f"is confirmed on {scope}"
+    answer = _thesis(study).answer
+    missed = others[others["hits"] == 0].groupby("solver", sort=False)["problem"]
+    sentences = [
+        f"{answer[:1].upper()}{answer[1:]}, which {listed(analytic)} computes, {verdict}.",
+        proven_bound(study),
+        *(
+            f"{solver} misses that value on {listed(list(problems))}."
+            for solver, problems in missed
+        ),
     ]
-    return list(filter(None, texts))
+    return list(filter(None, sentences))
 
 
 def _is_prover(source: SourceRecord) -> bool:
@@ -199,9 +250,9 @@ def _reported_bound(study: Study, label: str) -> str:
     return f"{text}. The widest gap is {at_most(widest.gap)}, on {widest.problem}."
 
 
-def _proven_bound(study: Study, labels: Collection[str], point: str, analytic: str) -> str:
-    """By how much at most any feasible point can beat the answers."""
-    found, is_analytic = _margins(study, labels)
+def proven_bound(study: Study) -> str:
+    """A sentence on how much, at most, any feasible point can beat the answers by."""
+    found, is_analytic = _margins(study, _bounding(study, proven=True))
     if not found:
         return ""
     total, widest = len(study.manifest.problems), max(found, key=lambda margin: margin.gap)
@@ -212,8 +263,9 @@ def _proven_bound(study: Study, labels: Collection[str], point: str, analytic: s
     else:
         scope = f"on {len(found):,} of {total:,} problems"
     provers = listed(list(dict.fromkeys(margin.prover for margin in found)))
-    answer = analytic if is_analytic else "the best answer"
-    claim = f"Proven by {provers} {scope}: no {point} beats {answer}"
+    thesis = _thesis(study)
+    answer = thesis.answer if is_analytic else "the best answer"
+    claim = f"Proven by {provers} {scope}: no {thesis.point} beats {answer}"
     if not widest.gap:
         return f"{claim}."
     near_zero = any(gap_scale(margin.answer) != abs(margin.answer) for margin in found)

@@ -104,7 +104,7 @@ def ranking_table(study: Study) -> pd.DataFrame:
     def rank(place: int) -> tuple[float, ...]:
         row = rows[place]
         equals = [other for other in rows if _standing(other) == _standing(row)]
-        behind = sum(is_faster(study, other, row) for other in equals)
+        behind = sum(_is_faster(study, other, row) for other in equals)
         return *_standing(row), behind, -row["success_rate"]
 
     table = table.iloc[sorted(range(len(rows)), key=rank)].reset_index(drop=True)
@@ -120,7 +120,7 @@ def _standing(row: _Row) -> tuple[int, int]:
     return -row["solved"], row["false_claims"]
 
 
-def is_faster(study: Study, one: _Row, other: _Row) -> bool:
+def _is_faster(study: Study, one: _Row, other: _Row) -> bool:
     """Whether a row of the ranking leads another in time, by more than noise or its route."""
     means = one["mean_seconds_to_hit"], other["mean_seconds_to_hit"]
     return is_clear(*means, other["successes"]) and has_lead(
@@ -171,8 +171,8 @@ def _cells(row: _Row, goal: str) -> dict[str, str]:
         if math.isnan(low)
         else f"{low:.1f}\N{EN DASH}{high:.1f}%",
         "Median error": magnitude(row["median_error"]),
-        "Median time": duration(row["median_seconds_to_hit"]),
-        "Mean time": duration(row["mean_seconds_to_hit"]),
+        f"Median time to a {goal}": duration(row["median_seconds_to_hit"]),
+        f"Mean time to a {goal}": duration(row["mean_seconds_to_hit"]),
         "Set-up": duration(row["median_setup_seconds"]),
         "Mean iterations": rounded(row["mean_iterations_to_hit"]),
         "Contradicted claims": MISSING

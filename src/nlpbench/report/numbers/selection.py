@@ -99,6 +99,7 @@ def selected(study: Study, where: Texts, choices: Mapping[str, str]) -> Study:
     update = {
         "problems": [problem for problem in whole.manifest.problems if problem.name in names],
         "solvers": [records[label] for label in shown],
+        "where": [*manifest.where, *(condition.text for condition in conditions)],
     }
     rows = [run for run in whole._rows if run.problem in names and run.solver in shown]
     part = _Part(
@@ -118,6 +119,7 @@ def selected(study: Study, where: Texts, choices: Mapping[str, str]) -> Study:
         results=part,
         planned_starts={labels[label]: starts for label, starts in study.planned_starts.items()},
         variations={labels[label]: vary for label, vary in study.variations.items()},
+        homes={labels[label]: home for label, home in study.homes.items()},
         notices=notices,
         rivals=[(labels[a], labels[b]) for a, b in study.rivals if a in choices and b in choices],
         is_selection=True,

@@ -20,7 +20,7 @@ from nlpbench.report.numbers.costs import (
 )
 from nlpbench.report.numbers.pairwise import Duels, duels_of
 from nlpbench.report.styles import Style, styles_of
-from nlpbench.report.words import counted
+from nlpbench.report.words import counted, listed, without_folders
 from nlpbench.results.folder import Results
 from nlpbench.results.manifest import Manifest, SolverRecord
 from nlpbench.results.optima import gap, hit_tolerance
@@ -42,6 +42,8 @@ class Study:
     """How many starts each solver was to make on a problem, by label."""
     variations: Mapping[str, str]
     """What those starts vary, as `--vary` names it, by label."""
+    homes: Mapping[str, tuple[str, str]]
+    """Where each label's rows are stored: the short name of the folder, and the label there."""
     notices: Sequence[str] = ()
     """What the reader must know before any number."""
     rivals: Sequence[tuple[str, str]] = ()
@@ -55,13 +57,22 @@ class Study:
         return self.results.manifest
 
     @property
+    def title(self) -> str:
+        """The suite's description, or else the problems' names, and what was selected."""
+        names = [problem.name for problem in self.manifest.problems]
+        title = self.manifest.description or (listed(names, 3) if names else "No problems")
+        if self.manifest.where:
+            title += f", where {' and '.join(self.manifest.where)}"
+        return without_folders(title)
+
+    @property
     def goal(self) -> str:
-        """The word for a start that solves its problem."""
+        """The word for a start that solves its problem: `hit` or `success`."""
         return "hit" if self.manifest.success == "hit" else "success"
 
     @property
     def criterion(self) -> str:
-        """What such a start ends at."""
+        """What a start must end at to solve its problem, in words."""
         return _CRITERIA[self.manifest.success]
 
     @cached_property
@@ -85,13 +96,13 @@ class Study:
 
     @cached_property
     def all_solvers(self) -> dict[str, SolverRecord]:
-        """Those that have rows, by label."""
+        """The solvers that have rows, by label."""
         present = set(self.results.comparison["solver"])
         return {solver.label: solver for solver in self.manifest.solvers if solver.label in present}
 
     @cached_property
     def solvers(self) -> dict[str, SolverRecord]:
-        """Those that are ranked: all but the ones that give only a bound."""
+        """The solvers that are ranked: all but those that give only a bound."""
         return {label: item for label, item in self.all_solvers.items() if not item.bound_only}
 
     @cached_property
@@ -121,7 +132,12 @@ class Study:
         claims = {key: size_of(rows) for key, rows in runs[runs["false_claim"]].groupby(PAIR)}
         untimed = self.solvers.keys() - self.routes.keys()
         keys = list(zip(pairs["problem"], pairs["solver"], strict=True))
+        residuals = runs.set_index([*PAIR, "start"])["stationarity"].to_dict()
         return pairs.assign(
+            best_stationarity=[
+                residuals.get((*key, start), math.nan)
+                for key, start in zip(keys, pairs["best_start"].fillna(-1), strict=True)
+            ],
             seconds_to_hit=pairs["seconds_to_hit"].where(pairs["solver"].isin(self.routes)),
             setup_seconds=[
                 math.nan if key[1] in untimed else setups.get(key, math.nan) for key in keys
@@ -131,7 +147,7 @@ class Study:
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        """The pairs of the ranked solvers."""
+        """The rows of `all_pairs` for the ranked solvers."""
         return self.all_pairs[self.all_pairs["solver"].isin(self.solvers)]
 
     @cached_property
@@ -153,7 +169,7 @@ class Study:
 
     @cached_property
     def false_claim_sizes(self) -> dict[str, str]:
-        """By label, for each solver that made a false claim."""
+        """The size of each solver's false claims in words, by label, if it made any."""
         runs = self.results.runs
         claims = runs[runs["false_claim"]].groupby("solver", sort=False)
         return {str(label): size_of(rows) for label, rows in claims}
@@ -238,7 +254,8 @@ def study_of(results: Results) -> Study:
     notices = [] if results.complete else [f"This run is incomplete: {progress_of(results)}."]
     manifest = results.manifest
     planned = {solver.label: manifest.starts_of(solver) for solver in manifest.solvers}
-    return Study(results, {"": manifest}, planned, dict.fromkeys(planned, manifest.vary), notices)
+    variations, homes = dict.fromkeys(planned, manifest.vary), {s: ("", s) for s in planned}
+    return Study(results, {"": manifest}, planned, variations, homes, notices)
 
 
 def progress_of(results: Results) -> str:

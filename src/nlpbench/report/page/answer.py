@@ -15,52 +15,72 @@ from nlpbench.report.numbers.certainty import (
     on_tolerances,
 )
 from nlpbench.report.numbers.optimality import (
+    conclusion,
     conflicts,
     guarantees,
     other_claims,
     refutations,
     statuses,
 )
-from nlpbench.report.numbers.ranking import is_faster
+from nlpbench.report.numbers.pairwise import has_lead
 from nlpbench.report.numbers.robustness import on_robustness
 from nlpbench.report.numbers.search import on_search
 from nlpbench.report.numbers.study import Study
-from nlpbench.report.words import counted, duration, listed, magnitude
+from nlpbench.report.words import counted, duration, listed, magnitude, objective
+
+_MOST_RIVALS = 3
 
 _Row = Mapping[Any, Any]
 
 
-class Finding(NamedTuple):
+class Paragraph(NamedTuple):
     topic: str
     text: str
+    is_main: bool
+    """Whether it stands above the table of solvers."""
 
 
-def findings(study: Study, ranking: pd.DataFrame) -> list[Finding]:
+def answer_of(study: Study, ranking: pd.DataFrame) -> list[Paragraph]:
+    """The answer, the main paragraphs first. Those with nothing to say are left out."""
     rows, ranked = ranking.to_dict("records"), list(ranking["solver"])
-    texts = [
-        (
-            "Solved",
-            _solved(rows)
-            + ("" if study.goal == "hit" else f" To solve is to reach {study.criterion}."),
-        ),
-        ("Robustness", " ".join(on_robustness(study))),
-        ("Search", " ".join(on_search(study))),
-        ("How sure", f"{on_level(study, ranked)} {on_tolerances(study, ranked)}".strip()),
-        ("Together", on_portfolio(study, ranked)),
-        ("Status", " ".join(statuses(study))),
-        ("Refuted", " ".join(refutations(study))),
-        ("Optimality", " ".join(guarantees(study))),
-        ("Conflicts", " ".join(conflicts(study))),
-        ("Accuracy", _accuracy(study, rows)),
-        ("Speed", _speed(study, rows)),
-        ("Claims", " ".join([_claims(rows), *other_claims(study)])),
+    concluded = conclusion(study)
+    criterion = "" if study.goal == "hit" else f"To solve is to reach {study.criterion}."
+    solved = [_solved(rows), criterion, _best_value(study), on_level(study, ranked)]
+    paragraphs = [
+        ("Conclusion", concluded, True),
+        ("Solved", solved, True),
+        ("Status", statuses(study), study.problem_count == 1),
+        ("Refuted", refutations(study), bool(study.refuted_references)),
+        ("Robustness", on_robustness(study), True),
+        ("Search", on_search(study), True),
+        ("Speed", _speed(study, rows), True),
+        ("Accuracy", [_accuracy(study, rows)], True),
+        ("False claims", [_claims(rows)], True),
+        ("Other claims", other_claims(study), False),
+        ("Together", [on_portfolio(study, ranked)], False),
+        ("Tolerances", [on_tolerances(study, ranked)], False),
+        ("Optimality", [text for text in guarantees(study) if text not in concluded], False),
+        ("Conflicts", conflicts(study), False),
     ]
-    return [Finding(topic, text) for topic, text in texts if text]
+    found = (Paragraph(topic, " ".join(filter(None, s)), main) for topic, s, main in paragraphs)
+    return sorted((item for item in found if item.text), key=lambda item: not item.is_main)
 
 
 def _leaders(rows: Sequence[_Row]) -> list[_Row]:
-    """Only these are praised: it is easy to be fast and exact on a few easy problems."""
     return [row for row in rows if row["solved"] == rows[0]["solved"] > 0]
+
+
+def _contenders(rows: Sequence[_Row]) -> list[_Row]:
+    """Those that solved over half as many as the first. A few easy problems show no speed."""
+    return [row for row in rows if 2 * row["solved"] > rows[0]["solved"]]
+
+
+def _best_value(study: Study) -> str:
+    found = study.shared[study.shared["verified"] > 0]
+    if study.problem_count > 1 or found.empty or found["problem_status"].iloc[0] == "unbounded":
+        return ""
+    best = found.sort_values("gap")["best_objective"].iloc[0]
+    return f"The best verified objective is {objective(best)}."
 
 
 def _names(rows: Sequence[_Row]) -> str:
@@ -82,66 +102,78 @@ def _solved(rows: Sequence[_Row]) -> str:
 
 
 def _accuracy(study: Study, rows: Sequence[_Row]) -> str:
-    """A solver that supplies the references has no error to speak of."""
+    """A sentence on the median errors. A solver that supplies the references is left out."""
     kinds = set(study.shared["reference_kind"])
     if sum(row["solved"] > 0 for row in rows) == 1 and not kinds & {"published", "analytic"}:
         return ""
     if "analytic" in kinds:
         rows = [row for row in rows if not study.solvers[row["solver"]].analytic]
-    if not (leaders := sorted(_leaders(rows), key=lambda row: row["median_error"])):
-        return ""
-    best, worst = leaders[0], leaders[-1]
-    low, high = magnitude(best["median_error"]), magnitude(worst["median_error"])
-    if low == high:
-        return f"The median error of the objective is {low} for {_names(leaders)}."
-    among = "Among those that solved the most, the" if len(leaders) < len(rows) else "The"
+    by_error: dict[str, list[_Row]] = {}
+    for row in sorted(_contenders(rows), key=lambda row: row["median_error"]):
+        by_error.setdefault(magnitude(row["median_error"]), []).append(row)
+    each = [f"{error} for {_names(group)}" for error, group in by_error.items()]
+    if len(each) < 2:
+        return f"The median error of the objective is {each[0]}." if each else ""
+    best = next(iter(by_error.values()))
+    errors = (
+        f"runs from {each[0]} to {each[-1]}"
+        if each[_MOST_RIVALS + 1 :]
+        else f"is {'; '.join(each)}"
+    )
     return (
-        f"{among} median error of the objective runs from {low} for {best['solver']} "
-        f"to {high} for {worst['solver']}."
+        f"{_names(best)} {'are' if best[1:] else 'is'} the most accurate. "
+        f"The median error of the objective {errors}."
     )
 
 
-def _speed(study: Study, rows: Sequence[_Row]) -> str:
-    timed = [row for row in _leaders(rows) if row["solver"] in study.routes]
+def _speed(study: Study, rows: Sequence[_Row]) -> list[str]:
+    """Sentences on who is fastest, among the solvers that ran by the same route."""
     by_route: dict[str, list[_Row]] = {}
-    for row in sorted(timed, key=lambda row: row["mean_seconds_to_hit"]):
-        by_route.setdefault(study.routes[row["solver"]], []).append(row)
+    for row in _contenders(rows):
+        if row["solver"] in study.routes:
+            by_route.setdefault(study.routes[row["solver"]], []).append(row)
     texts = []
-    for route, group in by_route.items():
-        among = ["solved the most"] if len(_leaders(rows)) < len(rows) else []
-        if len(group) < len(_leaders(rows)):
-            among.append(f"run {ROUTES.get(route, 'alike')}")
-        texts.append(_fastest(study, group, f"Among those that {listed(among)}, " if among else ""))
-    return " ".join(filter(None, [*texts, on_routes(study)]))
+    for route, group in sorted(by_route.items(), key=lambda item: -len(item[1])):
+        if len(group) > 1:
+            among = f"Of those run {ROUTES.get(route, 'alike')}, " if len(by_route) > 1 else ""
+            texts.append(_fastest(study, group, among, rows[0]["solved"]))
+            continue
+        (row,) = group
+        text = f"{row['solver']} has a mean time to a {study.goal} of "
+        text += duration(row["mean_seconds_to_hit"])
+        if (setup := row["median_setup_seconds"]) > 0:
+            text += f" (and {duration(setup)} of set-up)"
+        texts.append(text + (", penalties included." if row["solved"] < row["problems"] else "."))
+    return [*texts, on_routes(study)]
 
 
-def _fastest(study: Study, rows: Sequence[_Row], among: str) -> str:
-    first, *others = rows
-    mean = f"a mean time to a {study.goal} of {_time(first)}"
-    if first["solved"] < first["problems"]:
-        mean += ", penalties included"
-    if not others:
-        return f"{first['solver']} has {mean}."
-    second = f"{others[0]['solver']}, with {_time(others[0])}"
-    if is_faster(study, first, others[0]):
-        text = f"{among}{first['solver']} is the fastest, with {mean}; next is {second}."
+def _fastest(study: Study, rows: Sequence[_Row], among: str, most_solved: int) -> str:
+    """Compare times on the problems that both of a pair solved, where no penalty blurs them."""
+
+    def duel(one: _Row, other: _Row) -> _Row:
+        return study.duels[one["solver"], other["solver"]]
+
+    def losses(row: _Row) -> int:
+        return sum(duel(row, other)["time_ratio"] > 1 for other in rows if other is not row)
+
+    first, *others = sorted(rows, key=losses)
+    if close := [row for row in others if not has_lead(duel(first, row))]:
+        text = f"{among}{_names([first, *close])} are too close to call in speed."
     else:
-        text = f"{first['solver']} has {mean}; next is {second}. That is too close to call."
-    duel = study.duels[others[0]["solver"], first["solver"]]
-    if duel["both_solved"] > 1:
-        text += (
-            f" On the {duel['both_solved']:,} problems that both solved, {duel['solver']} takes "
-            f"{on_ratio(duel, 'time', 'as long')}."
-        )
+        text = f"{among}{first['solver']} is the fastest."
+    each = [
+        f"{row['solver']} {'takes ' * (row is others[0])}{ratio}"
+        for row in others[:_MOST_RIVALS]
+        if (ratio := on_ratio(duel(row, first), "time", "as long"))
+    ]
+    if each:
+        text += f" Against {first['solver']}, {listed(each)}, on the problems that both solved."
+    faults = []
+    if first["solved"] < most_solved:
+        faults.append(f"solved {most_solved - first['solved']:,} fewer than the best")
     if count := first["false_claims"]:
-        size = first["false_claim_size"]
-        text += f" But {first['solver']} made {counted(count, 'false claim')} ({size})."
-    return text
-
-
-def _time(row: _Row) -> str:
-    mean, setup = duration(row["mean_seconds_to_hit"]), row["median_setup_seconds"]
-    return f"{mean} (and {duration(setup)} of set-up)" if setup > 0 else mean
+        faults.append(f"made {counted(count, 'false claim')} ({first['false_claim_size']})")
+    return f"{text} But {first['solver']} {listed(faults)}." if faults and not close else text
 
 
 def _claims(rows: Sequence[_Row]) -> str:
@@ -156,7 +188,7 @@ def _claims(rows: Sequence[_Row]) -> str:
 
 
 def cautions(study: Study) -> Iterator[str]:
-    """What could make a reader take the findings for more than they are."""
+    """Sentences on the limits of the answer, such as references that are not known optima."""
     pairs = study.pairs
 
     def problems(where: "pd.Series[bool]") -> list[str]:
@@ -207,14 +239,14 @@ def on_relaxation(study: Study) -> str:
 
 
 def qualifications(study: Study, ranking: pd.DataFrame) -> list[str]:
-    """What a table of the solvers must not be printed without."""
+    """The sentences that go with the table of solvers wherever it is printed."""
     level = on_level(study, list(ranking["solver"]))
     remarks = [*notices(study), level, *refutations(study), on_routes(study), on_bounds(study)]
     return list(filter(None, remarks))
 
 
 def notices(study: Study) -> list[str]:
-    """What stands above the answer."""
+    """The warnings that stand above the answer."""
     remarks = list(filter(None, [*study.notices, on_relaxation(study), on_disturbance(study)]))
     if study.pairs.empty:
         return [*remarks, on_bounds(study) or "There are no results to show."]

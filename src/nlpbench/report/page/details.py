@@ -1,6 +1,7 @@
 """The tables of problems, optima and failures: all of each for CSV, and a bounded part to show."""
 
 import math
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,15 +10,18 @@ import pandas as pd
 
 from nlpbench.core.model import Size
 from nlpbench.core.solver import SUCCESSES
+from nlpbench.diagnosis.groups import overview_of
 from nlpbench.report.numbers.claims import size_of
 from nlpbench.report.numbers.costs import PAIR, wilson_interval
 from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import at_most, duration, magnitude, objective
-from nlpbench.results.optima import gap
+from nlpbench.results.optima import gap, group_optima
+from nlpbench.results.rows import Run
 
 _MOST_CELLS = 15_000
 _MOST_OPTIMA = 6
 _MOST_LINES = 50
+_MOST_CAUSES = 200
 
 _OF_A_PROBLEM = ["problem", "sense", "reference", "reference_kind"]
 _OF_A_PAIR = [
@@ -66,6 +70,11 @@ class Cell(NamedTuple):
     best: float = math.nan
     """The best verified objective, or the bound of a solver that gives only that."""
     warning: str = ""
+    shows_best: bool = False
+    flags: tuple[str, ...] = ()
+    """What the filter looks for."""
+    rank: int = 0
+    """Among the distinct best values at which the problem was solved, from 1."""
 
 
 class ProblemLine(NamedTuple):
@@ -74,8 +83,6 @@ class ProblemLine(NamedTuple):
     reference_kind: str
     size: Size | None
     cells: list[Cell]
-    flags: list[str]
-    """What the filter looks for."""
     status: str
     """`infeasible`, `unbounded` or `unknown`, and empty for any other problem."""
 
@@ -134,29 +141,35 @@ def lines_to_show(study: Study, lines: list[ProblemLine]) -> Excerpt:
 
 def _line(study: Study, rows: Mapping[str, _Row], size: Size | None) -> ProblemLine:
     first = next(iter(rows.values()))
-    solved = {row["successes"] > 0 for row in rows.values() if not row["bound_only"]}
-    flags = {
-        "missed": False in solved,
-        "split": len(solved) > 1,
-        "false": any(row["false_claims"] for row in rows.values()),
-        "refuted": any(row["local_optimum"] == "refuted" for row in rows.values()),
-        "contradicted": any(row["contradicted_claims"] for row in rows.values()),
-        "proven": any(row["global_optimum"] for row in rows.values()),
-    }
+    solved = [row["best_objective"] for row in rows.values() if row["successes"]]
+    values = [
+        value for value, _ in group_optima(solved, first["sense"], study.manifest.tolerances.gap)
+    ]
+    cells = dict.fromkeys(study.all_solvers, Cell("absent", "not run"))
+    for label, row in rows.items():
+        flags = {
+            "solved": row["successes"],
+            "missed": not (row["successes"] or row["bound_only"]),
+            "false": row["false_claims"],
+            "refuted": row["local_optimum"] == "refuted",
+            "contradicted": row["contradicted_claims"],
+            "proven": row["global_optimum"],
+        }
+        rank = sum(gap(row["best_objective"], value, row["sense"]) >= 0 for value in values)
+        cells[label] = _cell(row, study)._replace(
+            flags=tuple(name for name, holds in flags.items() if holds),
+            rank=rank if row["successes"] else 0,
+            shows_best=bool(
+                row["verified"] and (len(values) > 1 or not (row["hits"] and row["successes"]))
+            ),
+        )
+    kind = first["reference_kind"].replace("_", " ")
+    if first["problem"] in study.refuted_references:
+        kind += ", refuted"
+    elif kind == "best found" and any(row["global_optimum"] for row in rows.values()):
+        kind += ", proven"
     status = "" if first["problem_status"] == "feasible" else first["problem_status"]
-    refuted = ", refuted" if first["problem"] in study.refuted_references else ""
-    return ProblemLine(
-        first["problem"],
-        first["reference"],
-        first["reference_kind"].replace("_", " ") + refuted,
-        size,
-        [
-            _cell(rows[label], study) if label in rows else Cell("absent", "not run")
-            for label in study.all_solvers
-        ],
-        [name for name, holds in (flags | {status: status}).items() if holds],
-        status,
-    )
+    return ProblemLine(first["problem"], first["reference"], kind, size, [*cells.values()], status)
 
 
 def _cell(row: _Row, study: Study) -> Cell:
@@ -182,9 +195,15 @@ def _cell(row: _Row, study: Study) -> Cell:
     if row["global_optimum"]:
         tip += f", proven globally optimal ({row['global_optimum']})"
     if not count:
-        text = "not stationary" if row["best_verdict"] != "stationary" else "no local optimum"
-        text = "miss" if study.goal == "hit" else text
-        return Cell("miss", text, distance, tip, (1, row["gap"], 0), best, warning)
+        is_stationary = row["best_verdict"] == "stationary"
+        residual = f"residual {magnitude(row['best_stationarity'])}"
+        if study.goal == "hit":
+            words = "miss", distance if is_stationary else f"{distance}, {residual}"
+        else:
+            words = (
+                ("no local optimum", distance) if is_stationary else ("not stationary", residual)
+            )
+        return Cell("miss", *words, tip, (1, row["gap"], 0), best, warning)
     beats = ", beats it" if row["beats_reference"] and not row["conflict"] else ""
     seconds = row["seconds_to_hit"]
     details = [] if math.isnan(seconds) else [duration(seconds)]
@@ -231,6 +250,31 @@ def _landscape(rows: pd.DataFrame, problem: Any, labels: list[str]) -> Landscape
         for value, found in zip(values.values(), shares[:_MOST_OPTIMA], strict=False)
     ]
     return Landscape(problem.name, len(values), best, list(shares[-1].values()))
+
+
+def unsolved(study: Study) -> Excerpt:
+    """The groups of `nlpbench explain`, each with the command that explains its first solve."""
+    solved = set(map(tuple, study.pairs[PAIR][study.pairs["successes"] > 0].to_numpy()))
+    groups = sorted(
+        overview_of(study.results, study.solvers).groups,
+        key=lambda group: (group.runs[0].problem, group.solver) in solved,
+    )
+    rows = [(group, _command(study, group.runs[0])) for group in groups[:_MOST_CAUSES]]
+    return Excerpt(rows, len(groups))
+
+
+def _command(study: Study, run: Run) -> str:
+    """Empty for a Python object, and for a problem that a comparison renamed.
+
+    The page may be published or moved, so it names no path.
+    """
+    folder, label = study.homes[run.solver]
+    stored = study.origins[folder].problems if folder in study.origins else []
+    source = next((problem.source for problem in stored if problem.name == run.problem), None)
+    if source is None or "object" in (source.kind, study.solvers[run.solver].source.kind):
+        return ""
+    which = f"--problem={shlex.quote(run.problem)} --solver={shlex.quote(label)}"
+    return f"nlpbench explain {shlex.quote(folder or '.')} {which} --start {run.start}"
 
 
 def false_claims(runs: pd.DataFrame) -> Excerpt:

@@ -55,7 +55,10 @@ def as_latex(summary: Summary, notices: Iterable[str]) -> str:
 
 def _tabular(summary: Summary) -> list[str]:
     """Headings and long cells are stacked, so that it fits the width of a page."""
-    headers = [_stacked(header.split(" "), "b") for header in summary.headers[1:]]
+    headers = [
+        _stacked(textwrap.wrap(header, 7, break_long_words=False), "b")
+        for header in summary.headers[1:]
+    ]
     rows = [
         [_wrapping(name), *(_stacked(_in_pieces(cell), "t") for cell in cells)]
         for name, *cells in summary.rows
@@ -119,7 +122,7 @@ def _long_table(study: Study, lines: Sequence[ProblemLine], part: slice) -> Iter
             *_flush_right(size if sized else []),
             _number(line.reference),
         ]
-        yield _row([*facts, *map(_outcome, line.cells[part])])
+        yield _row([*facts, *map(_cell_as_latex, line.cells[part])])
     yield r"  \end{longtable}"
 
 
@@ -127,7 +130,7 @@ def _flush_right(cells: Iterable[str]) -> list[str]:
     return [rf"\hfill\llap{{{cell}\enspace}}" for cell in cells]
 
 
-def _outcome(cell: Cell) -> str:
+def _cell_as_latex(cell: Cell) -> str:
     words = _latex(", ".join(filter(None, (cell.text, cell.detail, cell.warning))))
     value = "" if math.isnan(cell.best) else rf"{_number(cell.best)}\break "
     return _ragged(value + words)

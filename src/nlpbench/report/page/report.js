@@ -35,24 +35,66 @@ if (table) {
     return (!least || count >= Number(least)) && (!most || count <= Number(most));
   };
 
+  const has = (cells, flag) => cells.some((cell) => cell.dataset.flags.includes(flag));
+
+  // `ours` are the cells of the chosen solver, and `theirs` those that it is set against.
+  const shows = (flag, ours, theirs) => {
+    const both = [...ours, ...theirs];
+    if (flag === "won") return has(ours, "solved") && has(theirs, "missed") && !has(theirs, "solved");
+    if (flag === "lost") return has(ours, "missed") && has(theirs, "solved");
+    if (flag === "split") return has(both, "solved") && has(both, "missed");
+    const solved = both.filter((cell) => has([cell], "solved"));
+    if (flag === "differs") return new Set(solved.map((cell) => cell.dataset.rank)).size > 1;
+    return has(chosen("rival") ? both : ours, flag);
+  };
+
   const filter = () => {
-    const [name, flag, kind] = [chosen("search").toLowerCase(), chosen("flag"), chosen("kind")];
+    // A rival, a win and a loss mean nothing without a solver.
+    const solver = chosen("solver");
+    for (const control of filters.querySelectorAll("#rival, [value=won], [value=lost]")) {
+      control.disabled = !solver;
+      if (!solver && (control.selected || control.id)) control.closest("select").value = "";
+    }
+    const [name, flag, kind, rival] = ["search", "flag", "kind", "rival"].map(chosen);
     const ranges = ["variables", "constraints"].map((id) => [chosen(`least-${id}`), chosen(`most-${id}`)]);
     for (const row of rows) {
       const size = [...row.cells].slice(-3);
+      const cells = [...row.querySelectorAll("[data-flags]")];
+      const ours = solver ? [cells[solver]] : cells;
+      const theirs = rival ? [cells[rival]] : cells.filter((cell) => !ours.includes(cell));
       row.hidden = !(
-        row.cells[0].textContent.toLowerCase().includes(name) &&
-        row.dataset.flags.includes(flag) &&
+        row.cells[0].textContent.toLowerCase().includes(name.toLowerCase()) &&
+        (!flag || row.dataset.status === flag || shows(flag, ours, theirs)) &&
         (!kind || size[2].textContent === kind) &&
         ranges.every((range, place) => isWithin(size[place], ...range))
       );
+      cells.forEach((cell, place) => {
+        cell.hidden = headers[place + 1].hidden = Boolean(rival) && ![...ours, ...theirs].includes(cell);
+      });
     }
     const shown = rows.filter((row) => !row.hidden).length;
     document.getElementById("shown").value = `${shown} of ${rows.length}`;
   };
 
   for (const header of headers) header.addEventListener("click", () => sortBy(header));
-  filters.addEventListener("input", filter);
+
+  // Each entry of the browser's history keeps its filter, so that Back restores the rows.
+  const controls = [...filters.querySelectorAll("input, select")];
+  const apply = (values) => {
+    if (values) for (const control of controls) control.value = values[control.id] ?? "";
+    filter();
+  };
+  const remember = () => history.replaceState(Object.fromEntries(controls.map(({ id, value }) => [id, value])), "");
+  const revisit = () => {
+    apply(history.state);
+    remember();
+  };
+  filters.addEventListener("input", () => {
+    filter();
+    remember();
+  });
+  for (const link of document.querySelectorAll("a[data-flag]")) link.addEventListener("click", () => apply(link.dataset));
+  for (const event of ["pageshow", "popstate"]) addEventListener(event, revisit);
   filters.hidden = rows.length < 2;
   filter();
 }
