@@ -107,7 +107,7 @@ def _is_unsolved(row: _Row) -> bool:
 
 
 def _interest(rows: list[_Row]) -> tuple[bool, bool]:
-    """False claims matter most, and then the problems that tell the solvers apart."""
+    """A sort key: false claims first, and then the problems that tell the solvers apart."""
     return any(row["false_claims"] for row in rows), any(row["successes"] for row in rows)
 
 
@@ -192,7 +192,7 @@ def _agreement(study: Study) -> Iterator[str]:
 
 
 def _beats_reference(pairs: pd.DataFrame) -> "pd.Series[bool]":
-    """A point that does so only thanks to the feasibility tolerance is a conflict instead."""
+    """Whether each best point beats the reference, other than by its violation."""
     return pairs["beats_reference"] & (pairs["conflict"] == "")
 
 

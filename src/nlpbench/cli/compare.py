@@ -39,7 +39,7 @@ def compare(
     from nlpbench.cli.closing_table import print_robustness
     from nlpbench.cli.terminal import console, print_table
     from nlpbench.report.numbers.ranking import ranking_table, summary_of
-    from nlpbench.report.page.answer import answer_of, notices, on_bounds
+    from nlpbench.report.page.answer import notices, on_bounds, paragraphs_of
     from nlpbench.report.side_by_side import side_by_side
     from nlpbench.results.layout import REPORT_FILE
     from nlpbench.suites.solver_spec import parse_assignments
@@ -61,7 +61,7 @@ def compare(
             print_table(part.headers, part.rows, range(1, len(part.headers)))
             print()
         print_robustness(study)
-        answer = [*(item.text for item in answer_of(study, ranking)), on_bounds(study)]
+        answer = [*(item.text for item in paragraphs_of(study, ranking)), on_bounds(study)]
         lines = [summary.note, "", *filter(None, answer)]
     if out is not None:
         lines.append(f"Report: {out / REPORT_FILE}")

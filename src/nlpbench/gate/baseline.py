@@ -92,7 +92,7 @@ def write_baseline(path: Path, rows: Iterable[Row]) -> None:
 
 
 def read_baseline(path: Path) -> Baseline:
-    """Raises InputError unless every row is whole and makes sense."""
+    """Read a baseline. Raises InputError unless every row is whole and makes sense."""
     if not path.exists():
         raise InputError(f"{path}: there is no such baseline; an update creates it")
     table = read_table(path, COLUMNS)
@@ -168,7 +168,7 @@ def _number(cell: Cell, whole: bool, signed: bool = False) -> float:
 
 
 def _contradiction(row: Row) -> str | None:
-    """A cell that was lost or mistyped must not quietly switch a check off."""
+    """Say how a row's cells contradict each other, so that a typo switches no check off."""
     if not max(row.hits, row.stationary) <= row.verified <= row.starts:
         return "hits and stationary should be at most verified, and verified at most starts"
     if row.false_claims > row.starts:

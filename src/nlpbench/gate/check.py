@@ -93,7 +93,7 @@ def _by_key(measured: Iterator[Measured]) -> dict[Key, Measured]:
 
 
 def _spelt_as_in_run(old: Baseline, now: Mapping[Key, Measured]) -> Baseline:
-    """Solver names match in any letter case."""
+    """The baseline with its solvers' names in the run's letter case."""
     labels = {solver for _, solver in now}
     respelt = {key: (key[0], in_any_case(key[1], labels)) for key in old}
     counts = Counter(respelt.values())
@@ -101,7 +101,7 @@ def _spelt_as_in_run(old: Baseline, now: Mapping[Key, Measured]) -> Baseline:
 
 
 def _require_records(path: Path, old: Baseline, now: Mapping[Key, Measured]) -> None:
-    """A gate that was asked for must not pass for want of something to compare with."""
+    """Raise InputError if a check is switched on and the baseline lacks its column."""
     has_iterations = any(row.iterations is not None for row in old.values())
     for key, row in old.items():
         if key not in now:
@@ -202,7 +202,7 @@ def _changes(pair: Pair) -> tuple[str, ...]:
 
 
 def _arguments(results: Results, row: Row, start: int) -> str | None:
-    """Those that name a solve. None for a Python object, which no command can bring back."""
+    """The command-line arguments that name a solve, or None for a Python object."""
     problem = next(item for item in results.manifest.problems if item.name == row.problem)
     solver = next(item for item in results.manifest.solvers if item.label == row.solver)
     if "object" in (problem.source.kind, solver.source.kind):

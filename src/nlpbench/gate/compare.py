@@ -14,7 +14,7 @@ from nlpbench.results.tables import best_run
 
 
 def findings(pair: Pair, threshold: float) -> Iterator[Finding]:
-    """`threshold` is the largest p-value that counts as more than chance."""
+    """All findings for a row. A p-value up to `threshold` counts as more than chance."""
     if pair.sense_changed:
         yield Finding("regression", "sense", pair.old.sense, pair.new.sense, start=0)
         return
@@ -44,7 +44,7 @@ def _differences(pair: Pair, threshold: float) -> Iterator[Finding]:
 
 
 def wrong_bound(measured: Measured) -> Iterator[Finding]:
-    """This needs no baseline: the run contradicts itself."""
+    """A finding if a verified point of the same run beats the solver's bound."""
     claimed = tightest_bound(measured.runs)
     if claimed and (point := measured.rivals.refutation(claimed)):
         beaten = f"beaten by {_number(point.objective)}"
@@ -60,7 +60,7 @@ def _objective(pair: Pair) -> Iterator[Finding]:
         return
     values = "best objective", _number(pair.old.best_objective), _number(pair.new.best_objective)
     allowed = f"gap {pair.gap:.2g}, tolerance {pair.tolerance:g}"
-    if pair.measured.standing.status == "unbounded":
+    if pair.measured.classification.status == "unbounded":
         yield Finding("note", *values, "the problem is unbounded, so no objective is the best")
     elif pair.is_more_exact:
         owed = f"more exact: the baseline owed its lead to a violation of {pair.old.violation:.2g}"
@@ -91,7 +91,7 @@ def _solved(pair: Pair) -> Iterator[Finding]:
 
 
 def _reference_missed(pair: Pair, own_gap: float) -> Iterator[Finding]:
-    """An objective that is no worse can still miss the optimum, if the model changed."""
+    """A finding if the model changed, and the objective is no worse but now misses the optimum."""
     before, now = gap_to_reference(pair.old), gap_to_reference(pair.new)
     if before is None or now is None or own_gap > pair.tolerance:
         return
@@ -151,7 +151,9 @@ def _other_claims(pair: Pair) -> Iterator[Finding]:
     before, after = old.contradicted_claims, new.contradicted_claims
     if before is None or after is None:
         return
-    starts = [run.start for run in pair.measured.runs if pair.measured.standing.contradicts(run)]
+    starts = [
+        run.start for run in pair.measured.runs if pair.measured.classification.contradicts(run)
+    ]
     values = "contradicted claims", f"{before}/{old.starts}", f"{after}/{new.starts}"
     if sum(start < pair.shared_starts for start in starts) > before and not pair.has_forms:
         yield Finding("regression", *values, "no new one is allowed", starts[0])

@@ -71,7 +71,7 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        """An update accepts regressions, but not a fault."""
+        """Whether nothing failed. An update accepts regressions, but not a fault."""
         accepted = self.update is not None or all(row.passed for row in self.rows)
         return accepted and self.fault is None
 
@@ -89,7 +89,7 @@ def as_text(check: Check) -> str:
 
 
 def remarks(check: Check) -> str:
-    """All but the regressions."""
+    """The text of a check without its regressions."""
     kinds = [kind for kind in HEADINGS if kind != "regression"]
     return "\n".join([*_sections(check, *kinds), printable(conclusion(check))])
 

@@ -64,7 +64,7 @@ def _line(cells: Sequence[str]) -> str:
 
 
 def _code(text: str) -> str:
-    """In a code span, a name is no markup, link or mention."""
+    """Put text in a code span, where it is no markup, link or mention."""
     if "`" not in text:
         return f"`{printable(text)}`"
     fence = "`" * (1 + max(map(len, re.findall("`+", text))))

@@ -20,7 +20,7 @@ from nlpbench.results.identity import recorded_identity
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
 from nlpbench.results.optima import gap
 from nlpbench.results.rows import VERDICTS, VERIFIED, Run
-from nlpbench.results.tables import Standing, best_run, false_claim_violation, standing_of
+from nlpbench.results.tables import Classification, best_run, classify, false_claim_violation
 
 _DIGITS = 12
 _PACKAGES = ("nlpbench", "python", "pyomo", "casadi", "numpy", "scipy")
@@ -41,11 +41,11 @@ class Measured:
     """The points of all the solvers on this problem."""
     is_installed: bool
     """Whether the model comes from a package, and not from a file of the user's."""
-    standing: Standing
+    classification: Classification
 
 
 def measure(results: Results, rules: GateRules) -> Iterator[Measured]:
-    """Each problem and solver that has all its starts."""
+    """Sum up each problem and solver that has all its starts."""
     manifest = results.manifest
     grouped: dict[tuple[str, str], list[Run]] = defaultdict(list)
     for cells in results.runs.to_numpy(dtype=object, na_value=math.nan):
@@ -59,19 +59,26 @@ def measure(results: Results, rules: GateRules) -> Iterator[Measured]:
         everything = [run for item in manifest.solvers for run in grouped[problem.name, item.label]]
         rivals = Rivals(everything, tolerances.objective or manifest.tolerances.gap)
         variables = _variables(results, problem)
-        standing = standing_of(problem, everything, manifest)
+        classification = classify(problem, everything, manifest)
         for solver in manifest.solvers:
             runs = grouped[problem.name, solver.label]
             if len(runs) == manifest.starts_of(solver):
                 row = _row(
-                    runs, reference, variables, standing, tolerances, problem, solver, manifest
+                    runs,
+                    reference,
+                    variables,
+                    classification,
+                    tolerances,
+                    problem,
+                    solver,
+                    manifest,
                 )
                 is_installed = problem.source.kind == "installed"
-                yield Measured(row, runs, tolerances, rivals, is_installed, standing)
+                yield Measured(row, runs, tolerances, rivals, is_installed, classification)
 
 
 def rounded(objective: float) -> float:
-    """Without the last digits, which differ between machines and which a spreadsheet drops."""
+    """Round to 12 digits, since further ones differ between machines and spreadsheets."""
     return round(float(objective), _DIGITS - 1 - math.floor(math.log10(gap_scale(objective)))) + 0.0
 
 
@@ -86,7 +93,7 @@ def reaching(target: float, tolerance: float) -> Property:
 
 
 def false_claims_in_short(row: Row, runs: Sequence[Run] = ()) -> str:
-    """Their share and their size. Only the runs tell of those that violate nothing."""
+    """The share and size of a row's false claims. Only `runs` tell of those with no violation."""
     sizes = [run.remark for run in runs if run.false_claim and run.verdict != "infeasible"][:1]
     if row.false_claim_violation is not None:
         sizes.insert(0, f"violation up to {row.false_claim_violation:g}")
@@ -112,7 +119,7 @@ def _row(
     runs: Sequence[Run],
     reference: float | None,
     variables: str,
-    standing: Standing,
+    classification: Classification,
     tolerances: GateTolerances,
     problem: ProblemRecord,
     solver: SolverRecord,
@@ -127,7 +134,7 @@ def _row(
     iterations = _known([run.iterations for run in runs])
     seconds = _known([run.seconds for run in runs]) if tolerances.time_factor else []
     bounding = tightest_bound(run for run in runs if math.isfinite(run.bound))
-    detecting = [run.start for run in runs if standing.is_detected_by(run)]
+    detecting = [run.start for run in runs if classification.is_detected_by(run)]
     return Row(
         problem=problem.name,
         solver=solver.label,
@@ -154,9 +161,11 @@ def _row(
         violation_gain=_shortened(winner.violation_gain, 3) if winner else None,
         false_claim_violation=_shortened(false_claim_violation(runs), 2),
         variables=variables,
-        detected=len(detecting) if standing.status else None,
+        detected=len(detecting) if classification.status else None,
         first_detected=detecting[0] if detecting else None,
-        contradicted_claims=sum(map(standing.contradicts, runs)) if standing.status else None,
+        contradicted_claims=sum(map(classification.contradicts, runs))
+        if classification.status
+        else None,
         reference_precision=problem.reference_precision or None,
         identity=_cell(recorded_identity(problem)) if problem.identity else "",
         vary=manifest.vary,

@@ -102,7 +102,7 @@ class Pair:
 
     @property
     def _may_be_reordered(self) -> bool:
-        """Where an order is not on record: only the user's model changed, and other starts hit."""
+        """Whether, with no order on record, only the user's model changed and other starts hit."""
         old, new = self.old, self.new
         if (old.variables and new.variables) or self.measured.is_installed:
             return False

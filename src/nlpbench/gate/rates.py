@@ -29,7 +29,7 @@ def chances(pair: Pair) -> list[float]:
 
 
 def rate_findings(pair: Pair, threshold: float) -> Iterator[Finding]:
-    """`threshold` is the largest p-value that counts as more than chance."""
+    """The findings on shares. A p-value up to `threshold` counts as more than chance."""
     yield from _false_claims(pair, threshold)
     if not pair.varies_otherwise:
         for rate in _rates_of_answers(pair):
@@ -57,7 +57,7 @@ def _false_claims(pair: Pair, threshold: float) -> Iterator[Finding]:
 
 
 def _first_hit_is_now_false(pair: Pair) -> bool:
-    """Counts alone would miss a new false claim that comes as old ones go."""
+    """Whether the baseline's first hit became a false claim, which counts alone could hide."""
     start = pair.old.first_hit
     if start is None or start >= pair.shared_starts:
         return False
@@ -77,7 +77,7 @@ def _rates_of_answers(pair: Pair) -> Iterator[_Rate]:
 
     old = pair.old
     if old.best_objective is not None:
-        if pair.measured.standing.status != "unbounded":
+        if pair.measured.classification.status != "unbounded":
             yield _rate(pair, "hits", old.hits, pair.is_hit, old.first_hit)
         yield _rate(pair, "verified points", old.verified, is_verified, old.first_hit)
     if old.stationary:
@@ -118,7 +118,7 @@ def _judged(pair: Pair, rate: _Rate, threshold: float) -> Iterator[Finding]:
 
 
 def _lost_on_same_starts(pair: Pair, rate: _Rate) -> int:
-    """A few starts can never be significant, yet on the same starts luck plays no part."""
+    """How far the count fell on the very same starts, where luck plays no part."""
     if pair.shared_starts < pair.old.starts:
         return 0
     return rate.old.some - sum(map(rate.good, pair.measured.runs[: pair.shared_starts]))

@@ -45,7 +45,7 @@ def previous_baseline(path: Path) -> Baseline:
 def update_baseline(
     path: Path, old: Baseline, now: Mapping[Key, Measured], checked: Mapping[Key, CheckedRow]
 ) -> bool:
-    """Returns whether the file had to change."""
+    """Write the rows that changed, and return whether there were any."""
     kept = {
         key: old[key]
         for key, measured in now.items()
@@ -65,7 +65,7 @@ def update_baseline(
 
 
 def warn_of_idle_rows(rows: Iterable[Row]) -> None:
-    """A model that failed to build would otherwise look as well guarded as the rest."""
+    """Warn of rows that guard nothing, such as those of a model that failed to build."""
     idle = [
         f"{row.problem} with {row.solver}"
         for row in rows
@@ -78,7 +78,7 @@ def warn_of_idle_rows(rows: Iterable[Row]) -> None:
 
 
 def _equivalent(old: Row, measured: Measured) -> bool:
-    """For rows without findings, whose objectives and times are thus within their tolerances."""
+    """Whether a row without findings is close enough to the new one to stay as it is."""
     new = measured.row
     if measured.tolerances.same_problems and new.identity and not old.identity:
         return False

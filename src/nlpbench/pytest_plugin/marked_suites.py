@@ -71,13 +71,13 @@ def marked_suite(test: pytest.Item, marker_name: str) -> MarkedSuite:
 
 @dataclass(frozen=True)
 class Suites:
-    """Outcomes are kept in a folder too, so that the workers of pytest-xdist share one run."""
+    """The session's checks, also kept in a folder so that pytest-xdist's workers share them."""
 
     folder: Path
     _outcomes: dict[str, Check | str] = field(default_factory=dict)
 
     def check(self, suite: MarkedSuite, announce: Callable[[str], None]) -> Check:
-        """Whichever test causes the run gets to `announce` what did not fail."""
+        """Run and check a suite once. The test that causes the run gets to `announce` remarks."""
         if suite.owner not in self._outcomes:
             self._outcomes[suite.owner] = self._shared_outcome(suite, announce)
         outcome = self._outcomes[suite.owner]

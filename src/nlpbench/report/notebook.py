@@ -9,7 +9,7 @@ from nlpbench.errors import InputError, unknown_name
 from nlpbench.report.figures.charts import PROFILES, charts_of
 from nlpbench.report.numbers.ranking import ranking_table, summary_of
 from nlpbench.report.numbers.study import study_of
-from nlpbench.report.page.answer import answer_of, notices
+from nlpbench.report.page.answer import notices, paragraphs_of
 from nlpbench.results.folder import Results
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def html_of(results: Results) -> str:
         ranking = ranking_table(study)
         summary = summary_of(study, ranking)
         table = pd.DataFrame(summary.rows, columns=summary.headers).to_html(index=False, border=0)
-        lines += [paragraph.text for paragraph in answer_of(study, ranking)]
+        lines += [paragraph.text for paragraph in paragraphs_of(study, ranking)]
     paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
     # The classes keep MathJax from reading a name with dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{table}{paragraphs}</div>'
@@ -39,7 +39,7 @@ def ranking_of(results: Results) -> pd.DataFrame:
 
 
 def profile_of(results: Results, name: str) -> "Figure":
-    """One of `PROFILES`. The name of its files in report/ will do too."""
+    """Draw one of `PROFILES`, given its name or that of its files."""
     from nlpbench.report.figures.draw import draw_chart
 
     stem = PROFILES.get(name, name)

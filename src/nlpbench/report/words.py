@@ -48,7 +48,7 @@ def duration(seconds: float) -> str:
 
 
 def magnitude(value: float) -> str:
-    """For gaps and violations, where the exponent is what matters."""
+    """Format a gap or a violation with two digits, such as `2.7e-5`."""
     if not math.isfinite(value):
         return MISSING
     if not value or 0.01 <= abs(value) < 99.5:
@@ -74,12 +74,12 @@ def objective(value: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Only all is 100%, and only none is 0%."""
+    """Format a share. Rounding never makes it 100% or 0%."""
     if share in (0, 1):
         return f"{share:.0%}"
     return "<0.1%" if share < 0.001 else ">99.9%" if share > 0.999 else f"{share:.1%}"
 
 
 def without_folders(text: str) -> str:
-    """Reports get published, so a path in a message keeps only its last part."""
+    """Cut each path in a text to its last part, since reports get published."""
     return _FOLDERS.sub("\N{HORIZONTAL ELLIPSIS}/", text)

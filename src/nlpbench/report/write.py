@@ -12,13 +12,13 @@ from nlpbench.report.figures.model_figures import Hooks, draw_gallery
 from nlpbench.report.numbers.certainty import TOLERANCES, tolerance_table
 from nlpbench.report.numbers.changes import Change, changes_of, on_changes
 from nlpbench.report.numbers.costs import optimum_shares
-from nlpbench.report.numbers.pairwise import Duels, pairwise_table
+from nlpbench.report.numbers.pairwise import Pairwise, pairwise_table
 from nlpbench.report.numbers.ranking import Summary, ranking_table, summary_of
 from nlpbench.report.numbers.robustness import robustness_cells, robustness_table
 from nlpbench.report.numbers.search import search_table
 from nlpbench.report.numbers.study import Study
 from nlpbench.report.page import details
-from nlpbench.report.page.answer import Paragraph, answer_of, cautions, notices, qualifications
+from nlpbench.report.page.answer import Paragraph, cautions, notices, paragraphs_of, qualifications
 from nlpbench.report.page.markup import as_latex, as_markdown, problems_as_latex
 from nlpbench.report.page.render import render_page
 from nlpbench.report.words import counted, listed
@@ -90,14 +90,14 @@ def _write_ranking(study: Study, assets: Assets) -> tuple[Summary | None, list[P
     remarks = qualifications(study, ranking)
     assets.add_text("summary.md", as_markdown(titled, remarks))
     assets.add_text("summary.tex", as_latex(titled, remarks))
-    return summary, answer_of(study, ranking)
+    return summary, paragraphs_of(study, ranking)
 
 
-def _write_pairwise(study: Study, assets: Assets) -> Duels:
+def _write_pairwise(study: Study, assets: Assets) -> Pairwise:
     if len(study.solvers) < 2 or not study.problem_count:
         return {}
-    assets.add_table("pairwise.csv", pairwise_table(study.duels))
-    return study.duels if study.shared["successes"].any() else {}
+    assets.add_table("pairwise.csv", pairwise_table(study.pairwise))
+    return study.pairwise if study.shared["successes"].any() else {}
 
 
 def _write_tolerances(study: Study, assets: Assets) -> dict[str, dict[str, list[int]]]:

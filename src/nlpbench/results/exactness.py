@@ -79,7 +79,7 @@ def tightest_bound(runs: Iterable[Run]) -> Run | None:
 
 
 def attains(answer: Answer, bound: float, tolerance: float) -> bool:
-    """A global solver stops within about one tolerance of its bound, so allow for two."""
+    """Whether the answer is within two tolerances of the bound. Global solvers stop within one."""
     return abs(lead(answer, Answer(bound))) <= 2 * tolerance
 
 

@@ -19,9 +19,6 @@ from nlpbench.results.manifest import Manifest, read_manifest
 from nlpbench.results.rows import VERDICTS, VERIFIED, Run, read_points, read_runs
 from nlpbench.results.tables import comparison_table, runs_table, summary_table
 
-Pair = tuple[str, str]
-"""A problem's name and a solver's label."""
-
 
 @dataclass(frozen=True, eq=False)
 class Results:
@@ -86,11 +83,11 @@ class Results:
         return None
 
     @cached_property
-    def _best_points(self) -> dict[Pair, dict[str, float]]:
-        """An unfinished folder also holds points that were beaten later."""
+    def _best_points(self) -> dict[tuple[str, str], dict[str, float]]:
+        """The best points by problem and solver, without those that were beaten later."""
         found = self.comparison.dropna(subset="best_start")
         best = set(zip(found["problem"], found["solver"], found["best_start"], strict=True))
-        points: dict[Pair, dict[str, float]] = defaultdict(dict)
+        points: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
         for key, variable, value in read_points(self.folder):
             if key in best:
                 points[key[:2]][variable] = value

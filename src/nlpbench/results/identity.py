@@ -47,7 +47,7 @@ def identity(nlp: Nlp) -> dict[str, float]:
 
 
 def recorded_identity(problem: ProblemRecord) -> dict[str, float]:
-    """What a results folder knows of it, with `n` variables and `m` constraints."""
+    """A problem's recorded identity, with `n` variables and `m` constraints."""
     size = problem.size
     return ({"n": size.variables, "m": size.constraints} if size else {}) | problem.identity
 

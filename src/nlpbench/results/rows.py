@@ -50,7 +50,7 @@ class Run(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """Lower is better."""
+        """The objective with the sign that makes lower better."""
         return -self.objective if self.sense == "max" else self.objective
 
 
@@ -66,7 +66,7 @@ _READERS: dict[object, Callable[[str], Any]] = {
 
 
 def one_line(text: object) -> str:
-    """Every row is one line, so that a row torn by a crash is easy to tell."""
+    """Shorten text to one printable line, so that a row torn by a crash is easy to tell."""
     return printable(" ".join(str(text).split())[:_LONGEST_MESSAGE])[:_LONGEST_MESSAGE]
 
 

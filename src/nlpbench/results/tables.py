@@ -56,7 +56,7 @@ class _Comparison(NamedTuple):
     reference_bound: float
 
 
-class Standing(NamedTuple):
+class Classification(NamedTuple):
     """What the solves of all solvers, and the referee's proofs, show of one problem."""
 
     status: str
@@ -73,20 +73,20 @@ class Standing(NamedTuple):
         return bool(self.status) and run.claim_check == "upheld" and not self.contradicts(run)
 
 
-def standing_of(problem: ProblemRecord, runs: Sequence[Run], manifest: Manifest) -> Standing:
-    """A verified point outranks a proof of infeasibility, which the tolerance may let it evade."""
+def classify(problem: ProblemRecord, runs: Sequence[Run], manifest: Manifest) -> Classification:
+    """Classify a problem. A verified point outranks a proof of infeasibility."""
     if not manifest.checks_claims:
-        return Standing("", False)
+        return Classification("", False)
     has_optimum = any(tested.global_optimum for tested in problem.optima.values())
     is_bounded = problem.proof == "bounded" or has_optimum
     upheld = any(run.status == "unbounded" and run.claim_check == "upheld" for run in runs)
     if (problem.proof == "unbounded" or upheld) and not is_bounded:
-        return Standing("unbounded", False)
+        return Classification("unbounded", False)
     if any(run.verdict in VERIFIED for run in runs):
-        return Standing("feasible", is_bounded)
+        return Classification("feasible", is_bounded)
     if problem.proof == "infeasible":
-        return Standing("infeasible", True)
-    return Standing("unknown", is_bounded)
+        return Classification("infeasible", True)
+    return Classification("unknown", is_bounded)
 
 
 def runs_table(runs: Sequence[Run]) -> pd.DataFrame:
@@ -104,16 +104,18 @@ def comparison_table(runs: Iterable[Run], manifest: Manifest) -> pd.DataFrame:
         by_solver = grouped[problem.name]
         everything = [run for group in by_solver.values() for run in group]
         rivals = Rivals(everything, manifest.tolerances.gap)
-        standing = standing_of(problem, everything, manifest)
+        classification = classify(problem, everything, manifest)
         reference, kind = _reference(problem, everything, analytic, rivals)
-        if standing.status == "unbounded" and kind == "best_found":
+        if classification.status == "unbounded" and kind == "best_found":
             reference, kind = math.nan, ""
         sense = next((run.sense for run in everything if run.sense), "")
         # A point is ahead of a rounded reference only if it is ahead of all that round to it.
         best_possible = reference - cost_of(problem.reference_precision, sense)
         conflicts = _conflicts(by_solver, best_possible, _published_bound(problem, sense), rivals)
         rows += [
-            _compare(group, problem, standing, reference, kind, sense, conflicts[solver], manifest)
+            _compare(
+                group, problem, classification, reference, kind, sense, conflicts[solver], manifest
+            )
             for solver, group in by_solver.items()
         ]
     return _frame(rows, _Comparison)
@@ -181,7 +183,7 @@ def _reference(
 
 
 def _published_bound(problem: ProblemRecord, sense: str) -> float:
-    """Infinite for an infeasible problem. No bound holds once integers have been relaxed."""
+    """The published bound: infinite if infeasible, and none once integers are relaxed."""
     if problem.relaxed_integers:
         return math.nan
     if problem.reference_infeasible:
@@ -232,7 +234,7 @@ def _conflicts(
 def _compare(
     runs: list[Run],
     problem: ProblemRecord,
-    standing: Standing,
+    classification: Classification,
     reference: float,
     reference_kind: str,
     sense: str,
@@ -243,7 +245,7 @@ def _compare(
     best = best_run(runs)
     gaps = [gap(run.objective, reference, sense) for run in runs if run.verdict in VERIFIED]
     allowed = hit_tolerance(tolerance, reference, problem.reference_precision)
-    hits = 0 if standing.status == "unbounded" else sum(value <= allowed for value in gaps)
+    hits = 0 if classification.status == "unbounded" else sum(value <= allowed for value in gaps)
     optima = [run.objective for run in runs if run.verdict == "stationary"]
     tested = problem.optima.get(runs[0].solver)
     if not (tested and best and tested.start == best.start):
@@ -281,10 +283,12 @@ def _compare(
         bound_only=bound_only,
         false_claim_violation=false_claim_violation(runs),
         conflict=conflict,
-        problem_status=standing.status,
-        contradicted_claims=sum(map(standing.contradicts, runs)) if standing.status else None,
+        problem_status=classification.status,
+        contradicted_claims=sum(map(classification.contradicts, runs))
+        if classification.status
+        else None,
         global_optimum=tested.global_optimum if tested else "",
-        detected=any(map(standing.is_detected_by, runs)) if standing.status else None,
+        detected=any(map(classification.is_detected_by, runs)) if classification.status else None,
         reference_precision=problem.reference_precision if reference_kind else math.nan,
         reference_bound=_published_bound(problem, sense),
     )

@@ -49,8 +49,10 @@ def test_the_answer_praises_only_verified_solves(rogues, words_of):
     words = words_of(rogues.folder / "report.html")
 
     assert "slow and steady solved the most, 2 of 2 problems; picky and exact solved 1." in words
-    # sqrt(1.01 * 2.01) - 0.01. One hit in two starts says little of the time to a hit.
-    assert "steady has a mean time to a hit of 1.41 s; next is slow, with 4 s. That is too" in words
+    # 4 s against 1 s and 2 s. One hit in two starts says little of the time to a hit.
+    assert (
+        "steady and slow are too close to call in speed. Against steady, slow takes 2.83" in words
+    )
     assert "4 false claims of success: 4 by liar (violation 1)." in words
     assert "count as unsolved: 1 for picky." in words
     assert "Left out for lack of counts: exact." in words
@@ -66,7 +68,7 @@ def test_a_slight_lead_earns_no_title_and_the_leaders_false_claims_are_named(
 
     words = words_of(nlpbench.write_report(results))
 
-    assert "b has a mean time to a hit of 980 ms; next is a, with 1 s." in words
+    assert "b and a are too close to call in speed. Against b, a takes 1.02 times as long" in words
     assert "But b made 1 false claim (violation 1)." in words
 
 

@@ -51,7 +51,7 @@ Images = dict[str, bytes]
 
 class _Figure(Figure):
     def _repr_svg_(self) -> str:
-        """A notebook shows a plain figure only after pyplot has been used."""
+        """Show the figure in a notebook, even if pyplot was never used."""
         return _saved(self, "svg").decode()
 
 
@@ -64,7 +64,7 @@ def new_axes() -> Iterator[tuple[Figure, Axes]]:
 
 @contextmanager
 def _own_settings() -> Iterator[None]:
-    """No matplotlibrc changes the figure, and no missing glyph or font clutters the terminal."""
+    """Ignore any matplotlibrc, and silence the warnings of missing glyphs and fonts."""
     fonts = logging.getLogger("matplotlib.font_manager")
     level = fonts.level
     fonts.setLevel(logging.ERROR)
@@ -102,7 +102,7 @@ def lay_out(figure: Figure, legend: Mapping[str, Artist], *, measure: bool) -> N
 
 
 def _add_legend(figure: Figure, entries: Mapping[str, Artist]) -> float:
-    """Returns its height in inches."""
+    """Add the legend, and return its height in inches."""
     if not entries:
         return 0.0
     texts = _shortened(list(entries))
@@ -137,7 +137,7 @@ def _shortened(labels: Sequence[str]) -> list[str]:
 
 
 def images_of(figure: Figure, formats: Sequence[str]) -> Images:
-    """An SVG that is too heavy for the page gets its data as pixels."""
+    """Save the figure in each format. An SVG that is too large gets its data as pixels."""
     images = {name: _saved(figure, name) for name in formats}
     if len(images["svg"]) <= _MOST_VECTOR_BYTES:
         return images

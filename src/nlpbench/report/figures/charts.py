@@ -44,7 +44,7 @@ class Chart:
     """A column for each solver, indexed by x."""
 
     def curve(self, solver: str) -> "pd.Series[float]":
-        """A step function needs only the points where it rises."""
+        """A solver's curve. Of a step function, only the points where it rises."""
         shares = self.curves[solver]
         return shares if self.kind == "chance" else shares[shares.diff() != 0]
 
@@ -56,7 +56,7 @@ class Chart:
 
 
 def charts_of(study: Study) -> Iterator[Chart]:
-    """Only those that say something: a profile needs two solvers and two problems."""
+    """The charts that have something to show. A profile needs two solvers and two problems."""
     shared = study.shared
     if not shared["successes"].any():
         return

@@ -97,7 +97,7 @@ def _power(value: float) -> str:
 
 
 def _share_limits(chart: Chart) -> tuple[float, float]:
-    """Chances tend to crowd near the top, so their axis starts a little below the lowest."""
+    """The limits of the y axis. Chances crowd near the top, so theirs starts near the lowest."""
     lowest = chart.curves.to_numpy().min() if chart.kind == "chance" else 0.0
     bottom = max(0.0, math.floor(10 * lowest - 0.5) / 10)
     margin = 0.025 * (1 - bottom)

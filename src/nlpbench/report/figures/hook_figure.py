@@ -26,7 +26,7 @@ def draw_with_hook(hook: FigureHook, params: Params, request: FigureRequest) -> 
 
 
 def _labelled(axes: Axes, solvers: Sequence[str]) -> dict[str, Any]:
-    """Matplotlib's own search would skip a solver whose label starts with an underscore."""
+    """The legend's entries, with the labels that matplotlib skips for their underscore."""
     entries: dict[str, Any] = {}
     artists: list[Any] = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
     for artist in artists:
@@ -37,7 +37,7 @@ def _labelled(axes: Axes, solvers: Sequence[str]) -> dict[str, Any]:
 
 
 def _plotted(figure: Figure) -> list[tuple[str, float, float]]:
-    """Guide lines, such as those of `axhline`, are not in data coordinates and are left out."""
+    """The series, x and y of each plotted point, without guide lines such as `axhline`."""
     rows: list[tuple[str, float, float]] = []
     for axes in figure.axes:
         lines = [line for line in axes.lines if line.get_transform() is axes.transData]

@@ -43,7 +43,7 @@ def _drawn_before(assets: Assets) -> list[str]:
 
 
 def draw_gallery(study: Study, hooks: Hooks, assets: Assets, formats: Sequence[str]) -> Gallery:
-    """A figure whose hook is out of reach is kept from the earlier report.
+    """Draw the models' figures, or keep the earlier report's where a hook is out of reach.
 
     A selection does not show such a figure, which has other solvers or names in it.
     """
@@ -52,7 +52,7 @@ def draw_gallery(study: Study, hooks: Hooks, assets: Assets, formats: Sequence[s
     candidates = [name for name in verified if name in with_figure]
     if not candidates:
         return Gallery()
-    chosen = study.most_telling(candidates, MOST_FIGURES)
+    chosen = study.most_missed(candidates, MOST_FIGURES)
     requests = [_request(study, name, formats) for name in chosen if name in hooks.problems]
     drawings = dict(zip((item.problem for item in requests), hooks.draw(requests), strict=True))
     pictures, lacking = [], []

@@ -23,13 +23,13 @@ _MOST_GROUPS = 6
 
 
 def on_level(study: Study, ranked: Sequence[str]) -> str:
-    """Which of the ranked solvers cannot be told apart. One problem is no sample."""
+    """A sentence on the solvers that cannot be told apart. One problem is no sample."""
     if study.problem_count < 2 or len(ranked) < 2:
         return ""
     test = f"an exact paired test at {SIGNIFICANCE:.0%}"
     if len(ranked) > 2:
         test += f", allowing for {math.comb(len(ranked), 2)} pairs"
-    if not (groups := level_groups(ranked, study.duels)):
+    if not (groups := level_groups(ranked, study.pairwise)):
         return f"Each difference in problems solved is more than luck ({test})."
     first, *others = map(listed, groups[:_MOST_GROUPS])
     more = "".join(f"; so are {names}" for names in others)
@@ -37,9 +37,9 @@ def on_level(study: Study, ranked: Sequence[str]) -> str:
     return f"{first} are level in problems solved{more} (by {test}).{rest}"
 
 
-def on_ratio(duel: Mapping[str, Any], cost: str, words: str) -> str:
-    """Such as `2.1 times as long (95% interval 1.8 to 2.4)`. Empty if it is not known."""
-    mean, low, high = (duel[f"{cost}_ratio{end}"] for end in ("", "_low", "_high"))
+def on_ratio(versus: Mapping[str, Any], cost: str, words: str) -> str:
+    """A ratio in words, such as `2.1 times as long (95% interval 1.8 to 2.4)`, if known."""
+    mean, low, high = (versus[f"{cost}_ratio{end}"] for end in ("", "_low", "_high"))
     if math.isnan(mean):
         return ""
     interval = f" ({CONFIDENCE:.0%} interval {ratio(low)} to {ratio(high)})"
@@ -51,8 +51,10 @@ def on_portfolio(study: Study, ranked: Sequence[str]) -> str:
     if study.problem_count < 2 or len(ranked) < 2:
         return ""
     solved = study.grid("successes") > 0
-    first, second = max(combinations(ranked, 2), key=lambda two: study.duels[two]["either_solved"])
-    most, together = study.duels[first, second]["either_solved"], solved.any(axis=1).sum()
+    first, second = max(
+        combinations(ranked, 2), key=lambda two: study.pairwise[two]["either_solved"]
+    )
+    most, together = study.pairwise[first, second]["either_solved"], solved.any(axis=1).sum()
     if most == solved[ranked[0]].sum():
         is_open = 0 < most < study.problem_count
         return f"No other solver solves a problem that {ranked[0]} does not." if is_open else ""

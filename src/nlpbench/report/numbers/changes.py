@@ -37,7 +37,7 @@ class Change(NamedTuple):
 
 
 def changes_of(study: Study) -> list[Change]:
-    """Those of every pair of counterparts, the losses first."""
+    """The changes between every pair of counterparts, the losses first."""
     changes = []
     for labels in study.rivals:
         old, new = (_by_problem(study, label) for label in labels)
@@ -141,12 +141,17 @@ def on_changes(study: Study, changes: list[Change]) -> list[str]:
             sentences.insert(1, f"But the starts changed, from {change}.")
         if edited := [name for name in kinds if name in study.edited]:
             sentences.insert(1, f"But the model changed for {listed(edited)}.")
-        duel = study.duels[after, before]
-        costs = [on_ratio(duel, "time", "as long"), on_ratio(duel, "iteration", "the iterations")]
+        versus = study.pairwise[after, before]
+        costs = [
+            on_ratio(versus, "time", "as long"),
+            on_ratio(versus, "iteration", "the iterations"),
+        ]
         if any(costs):
             takes = ", and ".join(filter(None, costs))
-            sentences.append(f"On the {duel['both_solved']:,} that both solved, it takes {takes}.")
-        if costs[0] and not (has_lead(duel) or has_lead(study.duels[before, after])):
+            sentences.append(
+                f"On the {versus['both_solved']:,} that both solved, it takes {takes}."
+            )
+        if costs[0] and not (has_lead(versus) or has_lead(study.pairwise[before, after])):
             sentences.append("That is no clear change in time.")
         order = -len(names["lost"]), -len(names["worse"]), -len(own)
         texts.append((order, " ".join(filter(None, sentences))))

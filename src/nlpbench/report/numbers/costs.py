@@ -21,7 +21,7 @@ _Z = NormalDist().inv_cdf(0.5 + CONFIDENCE / 2)
 
 
 def charged_seconds(runs: pd.DataFrame, time_limit: float) -> "pd.Series[float]":
-    """A crash costs the time limit, whether it ended a worker or only an executable."""
+    """The time of each solve, with the time limit charged for a crash."""
     return runs["seconds"].mask(runs["status"] == "crash", time_limit)
 
 
@@ -82,7 +82,7 @@ def _per_success(
 
 
 def setup_seconds(runs: pd.DataFrame, periods: Mapping[str, int]) -> "pd.Series[float]":
-    """By problem and solver. It is paid once for each set of options, which recur with a period."""
+    """The set-up time by problem and solver, paid once for each set of options."""
     timed = runs.dropna(subset="setup_seconds")
     firsts = timed.assign(turn=timed["start"] % timed["solver"].map(periods).astype(int))
     paid = firsts.drop_duplicates([*PAIR, "turn"]).drop_duplicates([*PAIR, "setup_seconds"])

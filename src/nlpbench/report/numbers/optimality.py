@@ -11,7 +11,7 @@ from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import at_most, counted, listed, objective
 from nlpbench.results.manifest import SourceRecord
 from nlpbench.results.optima import gap
-from nlpbench.results.tables import standing_of
+from nlpbench.results.tables import classify
 
 _MOST_CONFLICTS = 3
 _VIOLATION = re.compile(r"(?<=violating a limit by )[^,]+")
@@ -90,8 +90,8 @@ def refutations(study: Study) -> Iterator[str]:
     unknown = pairs["problem"][pairs["reference_kind"] == "best_found"]
     claims = runs[(runs["status"] == "unbounded") & runs["problem"].isin(unknown)]
     records = {problem.name: problem for problem in study.manifest.problems}
-    standings = (standing_of(records[name], [], study.manifest) for name in claims["problem"])
-    claims = claims.loc[[not standing.is_bounded for standing in standings]]
+    classifications = (classify(records[name], [], study.manifest) for name in claims["problem"])
+    claims = claims.loc[[not classification.is_bounded for classification in classifications]]
     if not claims.empty:
         yield (
             f"According to {listed(list(claims['solver'].unique()))}, the objective is unbounded "
@@ -214,7 +214,7 @@ def conclusion(study: Study) -> list[str]:
 
 
 def _is_prover(source: SourceRecord) -> bool:
-    """Only the bound of `dual-bound` comes with an argument that this project stands behind."""
+    """Whether this is `dual-bound`, the only solver whose bound comes with a proof."""
     return (source.kind, source.name) == ("installed", "dual-bound")
 
 

@@ -24,14 +24,14 @@ CLEAR_SECONDS = 0.01
 
 _CLOCKS = ("seconds", "cpu_seconds")
 
-Duels = Mapping[tuple[str, str], Mapping[str, Any]]
+Pairwise = Mapping[tuple[str, str], Mapping[str, Any]]
 """The rows of pairwise.csv, by solver and rival."""
 
 
-def duels_of(
+def compare_pairwise(
     grid: Callable[[str], pd.DataFrame], routes: Mapping[str, str], counting: Collection[str]
-) -> Duels:
-    """A win is a problem that only the solver solved. Costs are compared where both solved it.
+) -> Pairwise:
+    """Compare each pair: the problems that only one solved, and costs where both did.
 
     `grid` gives a measure with a row for each problem and a column for each solver. Times are
     compared only between equal `routes`, and iterations only among the `counting` solvers.
@@ -43,13 +43,13 @@ def duels_of(
         label: {name: table[label].to_numpy(dtype=float) for name, table in tables.items()}
         for label in labels
     }
-    duels: dict[tuple[str, str], dict[str, Any]] = {}
+    pairwise: dict[tuple[str, str], dict[str, Any]] = {}
     for one, other in permutations(labels, 2):
         ours, theirs = measures[one], measures[other]
         solved, rival_solved = ours["successes"] > 0, theirs["successes"] > 0
         wins, losses = int((solved & ~rival_solved).sum()), int((~solved & rival_solved).sum())
         is_timed = one in routes and routes[one] == routes.get(other)
-        duels[one, other] = row = {
+        pairwise[one, other] = row = {
             "solver": one,
             "rival": other,
             "wins": wins,
@@ -70,15 +70,15 @@ def duels_of(
             ratio = mean_ratio(ours[cost], theirs[cost]) if is_known else Ratio()
             row |= zip((f"{name}_ratio{end}" for end in ("", "_low", "_high")), ratio, strict=True)
     pairs = list(combinations(labels, 2))
-    adjusted = holm_adjusted([duels[pair]["p_value"] for pair in pairs])
+    adjusted = holm_adjusted([pairwise[pair]["p_value"] for pair in pairs])
     for (one, other), p_value in zip(pairs, adjusted, strict=True):
-        for row in (duels[one, other], duels[other, one]):
+        for row in (pairwise[one, other], pairwise[other, one]):
             row.update(p_adjusted=p_value, level=p_value > SIGNIFICANCE)
-    return duels
+    return pairwise
 
 
-def pairwise_table(duels: Duels) -> pd.DataFrame:
-    return pd.DataFrame(list(duels.values())).astype({"faster": "Int64", "slower": "Int64"})
+def pairwise_table(pairwise: Pairwise) -> pd.DataFrame:
+    return pd.DataFrame(list(pairwise.values())).astype({"faster": "Int64", "slower": "Int64"})
 
 
 def is_clear(faster: Any, slower: Any, successes: Any) -> Any:
@@ -87,7 +87,7 @@ def is_clear(faster: Any, slower: Any, successes: Any) -> Any:
 
 
 def _count_leads(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> int:
-    """A lead is clear on both clocks, and beyond what the spread of the starts explains."""
+    """Count the problems with a lead on both clocks, beyond the spread of the starts."""
     leads = (ours["successes"] > 0) & (theirs["successes"] > 0)
     with np.errstate(invalid="ignore"):
         for clock in _CLOCKS:
@@ -102,28 +102,28 @@ def _count_leads(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> int:
     return int(leads.sum())
 
 
-def has_lead(duel: Mapping[str, Any]) -> bool:
+def has_lead(versus: Mapping[str, Any]) -> bool:
     """Whether the solver is clearly faster than its rival over the problems that both solved.
 
     It leads on each of them, or else in the mean ratio on both clocks, with an interval below 1.
     """
-    return bool(0 < duel["both_solved"] == duel["faster"]) or all(
-        duel[f"{clock}_ratio"] < 1 / CLEAR_RATIO and duel[f"{clock}_ratio_high"] < 1
+    return bool(0 < versus["both_solved"] == versus["faster"]) or all(
+        versus[f"{clock}_ratio"] < 1 / CLEAR_RATIO and versus[f"{clock}_ratio_high"] < 1
         for clock in ("time", "cpu")
     )
 
 
-def level_groups(ranked: Sequence[str], duels: Duels) -> list[list[str]]:
+def level_groups(ranked: Sequence[str], pairwise: Pairwise) -> list[list[str]]:
     """Groups in which all are level with each other, and which cover every level pair.
 
     Groups may overlap: a solver can be level with two others that differ from each other.
     """
     groups: list[list[str]] = []
     for pair in combinations(ranked, 2):
-        if duels[pair]["level"] and not any({*pair} <= {*group} for group in groups):
+        if pairwise[pair]["level"] and not any({*pair} <= {*group} for group in groups):
             members = {*pair}
             for label in ranked:
-                if all(label == other or duels[label, other]["level"] for other in members):
+                if all(label == other or pairwise[label, other]["level"] for other in members):
                     members.add(label)
             groups.append([label for label in ranked if label in members])
     return groups

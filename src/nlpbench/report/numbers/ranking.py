@@ -43,7 +43,7 @@ class Summary:
 
     @property
     def parts(self) -> list["Summary"]:
-        """Itself; or, where that would be too wide for a page, its outcomes and then its costs."""
+        """The table whole, or split into outcomes and costs if it is too wide for a page."""
         if len(self.headers) <= _MOST_COLUMNS:
             return [self]
         places = range(len(self.headers))
@@ -59,7 +59,7 @@ class Summary:
 
 
 def ranking_table(study: Study) -> pd.DataFrame:
-    """Most problems solved first; then fewest false claims; then a clear lead in mean time.
+    """Rank the solvers by problems solved, fewest false claims, and a clear lead in time.
 
     What is still equal goes by the rate of success, and then stays in the order of the run.
     """
@@ -103,20 +103,20 @@ def ranking_table(study: Study) -> pd.DataFrame:
 
     def rank(place: int) -> tuple[float, ...]:
         row = rows[place]
-        equals = [other for other in rows if _standing(other) == _standing(row)]
+        equals = [other for other in rows if _score(other) == _score(row)]
         behind = sum(_is_faster(study, other, row) for other in equals)
-        return *_standing(row), behind, -row["success_rate"]
+        return *_score(row), behind, -row["success_rate"]
 
     table = table.iloc[sorted(range(len(rows)), key=rank)].reset_index(drop=True)
     ranked = list(table["solver"])
     level_with = [
-        "; ".join(other for other in ranked if other != one and study.duels[one, other]["level"])
+        "; ".join(other for other in ranked if other != one and study.pairwise[one, other]["level"])
         for one in ranked
     ]
     return table.assign(level_with=level_with)
 
 
-def _standing(row: _Row) -> tuple[int, int]:
+def _score(row: _Row) -> tuple[int, int]:
     return -row["solved"], row["false_claims"]
 
 
@@ -124,14 +124,14 @@ def _is_faster(study: Study, one: _Row, other: _Row) -> bool:
     """Whether a row of the ranking leads another in time, by more than noise or its route."""
     means = one["mean_seconds_to_hit"], other["mean_seconds_to_hit"]
     return is_clear(*means, other["successes"]) and has_lead(
-        study.duels[one["solver"], other["solver"]]
+        study.pairwise[one["solver"], other["solver"]]
     )
 
 
 def _rate(
     noun: str, counts: "pd.Series[int]", starts: "pd.Series[int]", problems: int
 ) -> dict[str, Any]:
-    """One solve is not a sample of starts, so its rate has no interval."""
+    """The columns of a rate and its interval. A single start has no interval."""
     intervals = [
         wilson_interval(count, tries) if tries > problems else (math.nan, math.nan)
         for count, tries in zip(counts, starts, strict=True)
@@ -145,7 +145,7 @@ def _rate(
 
 
 def summary_of(study: Study, ranking: pd.DataFrame) -> Summary:
-    """A column with nothing in it is left out."""
+    """The ranking as text, without the columns that have nothing to show."""
     records = ranking.to_dict("records")
     lines = [_cells(row, study.goal) for row in records]
     headers = [

@@ -48,7 +48,7 @@ def robustness_table(study: Study) -> pd.DataFrame:
 
 
 def robustness_cells(study: Study) -> list[list[str]]:
-    """That table as text, headers first, or nothing."""
+    """The table of robustness as text, headers first, or nothing."""
     headers = ["Robustness", "Every form", "Some forms", "No form", "As written", "Solved per form"]
     rows = [
         [
@@ -64,17 +64,16 @@ def robustness_cells(study: Study) -> list[list[str]]:
 
 def on_robustness(study: Study) -> list[str]:
     """Sentences that name each solver's fragile problems."""
-    kinds, sentences = {}, []
+    kinds, sentences = set(), []
     for label, solved in _solved_by_form(study):
         forms = solved.shape[1]
-        kinds[f"{forms:,} {_FORMS[study.variations[label]]}"] = None
+        kinds.add(f"{forms:,} {_FORMS[study.variations[label]]}")
         counts = solved.sum(axis=1).sort_values(kind="stable")
         if fragile := [f"{name} ({n}/{forms})" for name, n in counts.items() if 0 < n < forms]:
             count = counted(len(fragile), "fragile problem")
             sentences.append(f"{label} has {count}, solved in only some forms: {listed(fragile)}.")
     if not kinds:
         return []
-    opening = (
-        f"Each problem was stated in {' or '.join(kinds)}, and counts as solved if any form was."
-    )
+    stated = " or ".join(sorted(kinds))
+    opening = f"Each problem was stated in {stated}, and counts as solved if any form was."
     return [opening, *(sentences or ["No problem is fragile: the form never decided the outcome."])]

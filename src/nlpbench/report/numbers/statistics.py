@@ -46,7 +46,7 @@ def t_quantile(samples: ArrayLike) -> NDArray[np.float64]:
 
 
 def mean_ratio(first: ArrayLike, second: ArrayLike) -> Ratio:
-    """Of paired positive costs, where both are finite. The interval is Student's, on the logs."""
+    """The geometric mean ratio of paired finite costs, with Student's interval on the logs."""
     with np.errstate(invalid="ignore"):
         logs = np.log(np.asarray(first, dtype=float)) - np.log(np.asarray(second, dtype=float))
     logs = logs[np.isfinite(logs)]

@@ -18,7 +18,7 @@ from nlpbench.report.numbers.costs import (
     ranked_optima,
     setup_seconds,
 )
-from nlpbench.report.numbers.pairwise import Duels, duels_of
+from nlpbench.report.numbers.pairwise import Pairwise, compare_pairwise
 from nlpbench.report.styles import Style, styles_of
 from nlpbench.report.words import counted, listed, without_folders
 from nlpbench.results.folder import Results
@@ -232,16 +232,16 @@ class Study:
         return self.grid("seconds_to_hit")[list(self.routes)]
 
     @cached_property
-    def duels(self) -> Duels:
+    def pairwise(self) -> Pairwise:
         """Each ranked solver against each other one, on the shared problems."""
-        return duels_of(self.grid, self.routes, list(self.costs("iterations").columns))
+        return compare_pairwise(self.grid, self.routes, list(self.costs("iterations").columns))
 
     def grid(self, column: str) -> pd.DataFrame:
         """One measure, with a row for each shared problem and a column for each solver."""
         table = self.shared.pivot(index="problem", columns="solver", values=column)
         return table.reindex(index=self.shared["problem"].unique(), columns=list(self.solvers))
 
-    def most_telling(self, problems: Sequence[str], limit: int) -> list[str]:
+    def most_missed(self, problems: Sequence[str], limit: int) -> list[str]:
         """At most `limit` of the problems, in their order. Those with most misses are kept."""
         pairs = self.pairs
         missed = 1 - pairs["successes"] / pairs["starts"]

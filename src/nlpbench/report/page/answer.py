@@ -40,7 +40,7 @@ class Paragraph(NamedTuple):
     """Whether it stands above the table of solvers."""
 
 
-def answer_of(study: Study, ranking: pd.DataFrame) -> list[Paragraph]:
+def paragraphs_of(study: Study, ranking: pd.DataFrame) -> list[Paragraph]:
     """The answer, the main paragraphs first. Those with nothing to say are left out."""
     rows, ranked = ranking.to_dict("records"), list(ranking["solver"])
     concluded = conclusion(study)
@@ -71,7 +71,7 @@ def _leaders(rows: Sequence[_Row]) -> list[_Row]:
 
 
 def _contenders(rows: Sequence[_Row]) -> list[_Row]:
-    """Those that solved over half as many as the first. A few easy problems show no speed."""
+    """The solvers with over half the leader's count, since a few easy problems show no speed."""
     return [row for row in rows if 2 * row["solved"] > rows[0]["solved"]]
 
 
@@ -150,21 +150,21 @@ def _speed(study: Study, rows: Sequence[_Row]) -> list[str]:
 def _fastest(study: Study, rows: Sequence[_Row], among: str, most_solved: int) -> str:
     """Compare times on the problems that both of a pair solved, where no penalty blurs them."""
 
-    def duel(one: _Row, other: _Row) -> _Row:
-        return study.duels[one["solver"], other["solver"]]
+    def versus(one: _Row, other: _Row) -> _Row:
+        return study.pairwise[one["solver"], other["solver"]]
 
     def losses(row: _Row) -> int:
-        return sum(duel(row, other)["time_ratio"] > 1 for other in rows if other is not row)
+        return sum(versus(row, other)["time_ratio"] > 1 for other in rows if other is not row)
 
     first, *others = sorted(rows, key=losses)
-    if close := [row for row in others if not has_lead(duel(first, row))]:
+    if close := [row for row in others if not has_lead(versus(first, row))]:
         text = f"{among}{_names([first, *close])} are too close to call in speed."
     else:
         text = f"{among}{first['solver']} is the fastest."
     each = [
         f"{row['solver']} {'takes ' * (row is others[0])}{ratio}"
         for row in others[:_MOST_RIVALS]
-        if (ratio := on_ratio(duel(row, first), "time", "as long"))
+        if (ratio := on_ratio(versus(row, first), "time", "as long"))
     ]
     if each:
         text += f" Against {first['solver']}, {listed(each)}, on the problems that both solved."
@@ -173,7 +173,7 @@ def _fastest(study: Study, rows: Sequence[_Row], among: str, most_solved: int) -
         faults.append(f"solved {most_solved - first['solved']:,} fewer than the best")
     if count := first["false_claims"]:
         faults.append(f"made {counted(count, 'false claim')} ({first['false_claim_size']})")
-    return f"{text} But {first['solver']} {listed(faults)}." if faults and not close else text
+    return f"{text} But {first['solver']} {listed(faults)}." if faults else text
 
 
 def _claims(rows: Sequence[_Row]) -> str:

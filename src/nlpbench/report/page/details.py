@@ -135,7 +135,7 @@ def problem_lines(study: Study) -> list[ProblemLine]:
 
 def lines_to_show(study: Study, lines: list[ProblemLine]) -> Excerpt:
     most = _MOST_CELLS // max(1, len(study.all_solvers))
-    shown = set(study.most_telling([line.name for line in lines], most))
+    shown = set(study.most_missed([line.name for line in lines], most))
     return Excerpt([line for line in lines if line.name in shown], len(lines))
 
 
@@ -232,7 +232,7 @@ def landscapes(study: Study, shares: pd.DataFrame) -> Excerpt:
     counts = shares.groupby("problem", sort=False)["rank"].max()
     names = list(counts.index[counts > 1])
     labels = list(study.solvers)
-    shown = study.most_telling(names, _MOST_CELLS // (10 * _MOST_OPTIMA * max(1, len(labels))))
+    shown = study.most_missed(names, _MOST_CELLS // (10 * _MOST_OPTIMA * max(1, len(labels))))
     problems = study.pairs.drop_duplicates("problem").set_index("problem")
     groups = shares[shares["problem"].isin(shown)].groupby("problem", sort=False)
     found = [_landscape(rows, problems.loc[str(name)], labels) for name, rows in groups]
@@ -264,7 +264,7 @@ def unsolved(study: Study) -> Excerpt:
 
 
 def _command(study: Study, run: Run) -> str:
-    """Empty for a Python object, and for a problem that a comparison renamed.
+    """The command that explains a solve, or "" for a Python object or a renamed problem.
 
     The page may be published or moved, so it names no path.
     """

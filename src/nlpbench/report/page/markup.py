@@ -54,7 +54,7 @@ def as_latex(summary: Summary, notices: Iterable[str]) -> str:
 
 
 def _tabular(summary: Summary) -> list[str]:
-    """Headings and long cells are stacked, so that it fits the width of a page."""
+    """The lines of a table, with headings and long cells stacked to fit a page."""
     headers = [
         _stacked(textwrap.wrap(header, 7, break_long_words=False), "b")
         for header in summary.headers[1:]
@@ -148,7 +148,7 @@ def _row(cells: Iterable[str]) -> str:
 
 
 def _in_pieces(cell: str) -> list[str]:
-    """`3 (violation 2)` has its size below its count, and an interval breaks at its dash."""
+    """Split a cell into lines: before a bracket, or after the dash of an interval."""
     count, bracket, size = cell.partition(" (")
     if bracket:
         return [count, *textwrap.wrap(f"({size}", _LONGEST_WORD)]
@@ -163,7 +163,7 @@ def _stacked(lines: Sequence[str], baseline: str) -> str:
 
 
 def _wrapping(name: str) -> str:
-    """A long name may break after punctuation, or else every so many letters."""
+    """Escape a name, and let a long one break after punctuation or every so many letters."""
     pieces = re.findall(rf"(?s)[^\W_]{{1,{_LONGEST_WORD}}}[\W_]?|.", name)
     if len(name) <= _LONGEST_WORD:
         return _latex(name)
@@ -180,5 +180,5 @@ def _markdown(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    """TeX would also join two hyphens into a dash."""
+    """Escape text for LaTeX, and keep two hyphens from joining into a dash."""
     return re.sub("-(?=-)", "-{}", text.translate(_LATEX))

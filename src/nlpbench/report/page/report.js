@@ -93,7 +93,14 @@ if (table) {
     filter();
     remember();
   });
-  for (const link of document.querySelectorAll("a[data-flag]")) link.addEventListener("click", () => apply(link.dataset));
+  for (const link of document.querySelectorAll("a[data-flag]")) {
+    link.addEventListener("click", (event) => {
+      event.preventDefault();
+      history.pushState({ ...link.dataset }, "", link.hash);
+      revisit();
+      document.getElementById("problems").scrollIntoView();
+    });
+  }
   for (const event of ["pageshow", "popstate"]) addEventListener(event, revisit);
   filters.hidden = rows.length < 2;
   filter();
