@@ -47,6 +47,12 @@ def test_the_advice_suits_the_model(make_results, closing, vary, equalities, adv
     assert advice in text
 
 
+def test_a_poor_search_of_one_problem_is_the_headline(make_results, page):
+    outcomes = {"p": {"a": "hlll"}}
+    assert "Solved The search was poor" in page(make_results(outcomes, problem=UNKNOWN))
+    assert "Solved a solved the problem." in page(make_results(outcomes))
+
+
 def test_one_weak_solver_or_a_broken_model_is_no_poor_search(make_results, closing):
     outcomes = {"p": {"a": "hlll", "b": "hhhh"}, "broken": {"a": "eeee", "b": "eeee"}}
     assert "drawn starts" not in closing(make_results(outcomes))

@@ -84,7 +84,7 @@ def _better_starts(problem: ProblemRecord, vary: str) -> str:
 
 
 def _on_rare_optima(study: Study, table: pd.DataFrame) -> Iterator[str]:
-    table = table[~table["problem"].isin(_settled(study))]
+    table = table[~table["problem"].isin(settled_problems(study))]
     is_once = table["best_seen"] == 1
     is_rising = 2 * table["last_seen_once"] >= table["starts"]
     texts = {
@@ -107,7 +107,7 @@ def _on_rare_optima(study: Study, table: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _settled(study: Study) -> set[str]:
+def settled_problems(study: Study) -> set[str]:
     """The problems that need no more search: a known or proven optimum was reached."""
     settled = set()
     for row in study.all_pairs.to_dict("records"):

@@ -24,7 +24,7 @@ from nlpbench.report.numbers.optimality import (
 )
 from nlpbench.report.numbers.pairwise import has_lead
 from nlpbench.report.numbers.robustness import on_robustness
-from nlpbench.report.numbers.search import on_search
+from nlpbench.report.numbers.search import on_search, settled_problems
 from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import counted, duration, listed, magnitude, objective
 
@@ -46,13 +46,16 @@ def paragraphs_of(study: Study, ranking: pd.DataFrame) -> list[Paragraph]:
     concluded = conclusion(study)
     criterion = "" if study.goal == "hit" else f"To solve is to reach {study.criterion}."
     solved = [_solved(rows), criterion, _best_value(study), on_level(study, ranked)]
+    search = on_search(study)
+    if search and study.problem_count == 1 and not settled_problems(study):
+        solved.insert(0, "The search was poor, so the best value found may be far from optimal.")
     paragraphs = [
         ("Conclusion", concluded, True),
         ("Solved", solved, True),
         ("Status", statuses(study), study.problem_count == 1),
         ("Refuted", refutations(study), bool(study.refuted_references)),
         ("Robustness", on_robustness(study), True),
-        ("Search", on_search(study), True),
+        ("Search", search, True),
         ("Speed", _speed(study, rows), True),
         ("Accuracy", [_accuracy(study, rows)], True),
         ("False claims", [_claims(rows)], True),
