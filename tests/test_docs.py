@@ -1,6 +1,7 @@
 """The README and the manual: their `sh` and `python` blocks run, and their links lead somewhere.
 
-Blocks marked `shell` need an install, a cluster or minutes of time, and are not run here.
+Blocks marked `shell` need an install, a cluster or minutes of time, and are not run here. A `py`
+block that opens with a comment such as `# name.py` is saved under that name first.
 """
 
 import os
@@ -31,6 +32,9 @@ def name_of(page):
 @pytest.mark.parametrize("page", list(filter(runnable_blocks, PAGES)), ids=name_of)
 def test_the_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for language, code in FENCE.findall(page.read_text()):
+        if language == "py" and (named := re.match(r"# (\w+\.py)\n", code)):
+            (tmp_path / named[1]).write_text(code)
     search_path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for language, code in runnable_blocks(page):
         command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
@@ -51,7 +55,8 @@ def anchors(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    for link in re.findall(r"\]\((?!http)([^)\s]+)\)", FENCE.sub("", page.read_text())):
+    prose = FENCE.sub("", page.read_text())
+    for link in re.findall(r'(?:\]\(|<img src=")(?!http)([^)"\s]+)', prose):
         file, _, anchor = link.partition("#")
         target = page.parent / file if file else page
         assert target.exists(), link
@@ -59,7 +64,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    ("page", "example"), [("models.md", "can.py"), ("running.md", "cans.toml")]
+    ("page", "example"), [("models.md", "can.py"), ("reference/suite-files.md", "cans.toml")]
 )
 def test_a_listing_is_the_real_file(page, example):
     blocks = [code for _, code in FENCE.findall((ROOT / "docs" / page).read_text())]
