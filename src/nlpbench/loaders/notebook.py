@@ -1,6 +1,7 @@
 """Running a notebook's cells in IPython, with its shell commands turned off."""
 
 import ast
+import builtins
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -11,12 +12,16 @@ from typing import Any
 from IPython.core.compilerop import CachingCompiler
 from IPython.core.error import UsageError
 from IPython.core.interactiveshell import InteractiveShell
+from IPython.core.magics.script import ScriptMagics
 from IPython.utils.text import SList
 from traitlets.config import Config
 
 from nlpbench.core.notes import warn
+from nlpbench.core.source import code_cells, is_notebook
+from nlpbench.loaders.surroundings import ignore
 
 _INSTALLERS = ("pip", "conda", "mamba", "micromamba", "uv")
+_OF_THE_FRONT_END = ("autosave", "clear", "connect_info", "less", "man", "more", "qtconsole")
 _COLAB = "__colab__"
 
 
@@ -29,6 +34,7 @@ class _Compiler(CachingCompiler):
 
 class _Shell(InteractiveShell):
     file_name = ""
+    compile: Any
     error: BaseException | None = None
     """The first one. Some magics, such as `%run`, show an error and do not raise it."""
 
@@ -40,6 +46,15 @@ class _Shell(InteractiveShell):
     def getoutput(self, *_: object, **__: object) -> Any:
         self.system()
         return SList()
+
+    def ask_exit(self) -> None:
+        raise SystemExit
+
+    def safe_execfile_ipy(self, fname: Any, *_: object, **__: object) -> None:
+        """For `%run other.ipynb`, which IPython reads with a package that may be missing."""
+        path, caller = Path(fname).resolve(), self.compile.cell
+        _run(self, path, code_cells(path) if is_notebook(path) else {1: path.read_text("utf-8")})
+        self.compile.cell = caller
 
     def enable_matplotlib(self, *_: object) -> tuple[None, str]:
         return None, "agg"
@@ -71,6 +86,10 @@ def run_cells(path: Path, cells: Mapping[int, str], module: ModuleType) -> None:
     """Run each cell in `module`, and raise the first error."""
     shell = _shell_for(path, module)
     shell.ast_transformers.append(_WithoutColab())
+    _run(shell, path, cells)
+
+
+def _run(shell: Any, path: Path, cells: Mapping[int, str]) -> None:
     for number, cell in cells.items():
         shell.compile.cell = f"{path}, cell {number}"
         result = shell.run_cell(cell, store_history=True)
@@ -100,16 +119,12 @@ def _shell_for(path: Path, module: ModuleType) -> Any:
     )
     shell.file_name, module.__name__, sys.path[:] = path.name, name, search_path
     vars(module).update({"__file__": file} if file else {})
-    vars(module)[_COLAB] = SimpleNamespace(drive=SimpleNamespace(mount=mount))
-    for installer in _INSTALLERS:
-        shell.register_magic_function(shell.system, "line", installer)
-    for program in ("script", "!", "sx", "system", *_script_magics(shell)):
-        shell.register_magic_function(shell.system, "cell", program)
+    vars(builtins)[_COLAB] = SimpleNamespace(drive=SimpleNamespace(mount=mount))
+    for name in (*_INSTALLERS, "shell"):
+        shell.register_magic_function(shell.system, "line", name)
+    for name in _OF_THE_FRONT_END:
+        shell.register_magic_function(ignore, "line", name)
+    programs = ScriptMagics(shell).script_magics  # type: ignore[no-untyped-call]
+    for name in ("script", "!", "sx", "system", "shell", *programs):
+        shell.register_magic_function(shell.system, "cell", name)
     return shell
-
-
-def _script_magics(shell: Any) -> list[str]:
-    """The cell magics that hand their cell to another program, such as `%%bash`."""
-    from IPython.core.magics.script import ScriptMagics
-
-    return list(ScriptMagics(shell).script_magics)  # type: ignore[no-untyped-call]

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import dataclass
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ from pyomo.opt.parallel.local import SolverManager_Serial
 from pyomo.opt.solver import SystemCallSolver
 
 from nlpbench.core.notes import warn
+from nlpbench.errors import InputError
 from nlpbench.loaders.plugins import ipopt_for_scripts
 from nlpbench.loaders.user_file import current_place
 
@@ -37,7 +38,7 @@ _EDITS = re.compile(r"(add|remove|update)_|set_objective|set_\w+_attr$")
 _NEEDS_THE_SOLVER = re.compile(
     rf"{_EDITS.pattern}|set_instance|set_\w*(param|callback)|close|reset"
 )
-_LOADERS = ("load_vars", "get_primals", "get_duals", "get_reduced_costs")
+_LOADERS = ("load_vars", "load_duals", "get_primals", "get_duals", "get_reduced_costs")
 _COMMON_SETTINGS = ("load_solutions", "load_solution", "raise_exception_on_nonoptimal_result")
 
 
@@ -119,18 +120,16 @@ def intercept_solves(
                 elif hasattr(kind, "set_instance") and _NEEDS_THE_SOLVER.match(name):
                     setattr(base, name, _watched_edit(method, on_set_instance))
 
-    def set_executable(solver: Any, /, *arguments: Any, **keywords: Any) -> None:
+    def set_executable(solver: Any, name: object = None, validate: bool = True) -> None:
         with suppress(ValueError):  # a path on the author's machine
-            real_set_executable(solver, *arguments, **keywords)
+            real_set_executable(solver, name, validate=True)
 
-    real_set_executable, SystemCallSolver.set_executable = (
-        SystemCallSolver.set_executable,
-        set_executable,
-    )
+    real_set_executable = SystemCallSolver.set_executable
+    SystemCallSolver.set_executable = set_executable
     for factory in _FACTORIES:
         _wrap_factory(factory, wrap_class)
     keep_solves_local()
-    sys.addaudithook(_stop_trial_at_launch)
+    sys.addaudithook(_at_launch)
 
 
 def _wrap_factory(factory: Any, wrap_class: Callable[[type], None]) -> None:
@@ -184,14 +183,19 @@ def ipopt_options(call: SolveCall) -> dict[str, Any]:
     return options
 
 
-def _stop_trial_at_launch(event: str, arguments: tuple[Any, ...]) -> None:
-    if event == "subprocess.Popen" and _inside.trial is not None and "-AMPL" in arguments[1]:
-        _, command, folder, variables = arguments
-        found = ipopt_for_scripts().options_of_call(
-            list(map(str, command)), variables or os.environ, Path(folder or Path.cwd())
-        )
-        _inside.trial.update(found)
+def _at_launch(event: str, arguments: tuple[Any, ...]) -> None:
+    """End a trial with the options that IPOPT would get. Else have its output file saved."""
+    if event != "subprocess.Popen" or not _inside.solvers or "-AMPL" not in arguments[1]:
+        return
+    _, command, folder, variables = arguments
+    folder = Path(folder or Path.cwd())
+    launch = list(map(str, command)), variables or os.environ, folder
+    if _inside.trial is not None:
+        _inside.trial.update(ipopt_for_scripts().options_of_call(*launch))
         raise _Launched
+    with suppress(InputError):  # the solver will say what is wrong
+        if output := ipopt_for_scripts().options_of_call(*launch).get("output_file"):
+            sys.audit("os.truncate", folder / str(output), 0)
 
 
 @contextmanager
@@ -228,20 +232,41 @@ def _watched_solve(real: Any, on_solve: Callable[[SolveCall], None]) -> Callable
         if not call.asks_for_ipopt:
             warn(f"{call.place}: {call.solver_name} is not installed, so IPOPT stands in for it")
         ipopt, settings = _stand_in(call)
-        vars(solver).update({n: getattr(ipopt, n) for n in _LOADERS if hasattr(ipopt, n)})
         with _calling(ipopt):
-            return ipopt.solve(model, **settings)
+            results = ipopt.solve(model, **settings)
+        for name in filter(partial(hasattr, solver), _LOADERS):
+            fallback = partial(_load, model, results) if name.startswith("load") else None
+            vars(solver)[name] = getattr(ipopt, name, fallback)
+        if not call.asks_for_ipopt:
+            _claim_bounds(model, results)
+        return results
 
     return _wrapping(real, solve)
 
 
+def _load(model: Any, results: Any, *_: object, **__: object) -> None:
+    if len(results.solution):  # otherwise the solve has loaded it
+        model.solutions.load_from(results)
+
+
+def _claim_bounds(model: Any, results: Any) -> None:
+    """Give the optimum as its own bound, which linear and global solvers do and IPOPT does not."""
+    with suppress(Exception):  # there may be no objective, or no value of it
+        if hasattr(results, "best_objective_bound"):
+            results.best_objective_bound = results.best_feasible_objective
+        elif hasattr(results, "objective_bound"):
+            results.objective_bound = results.incumbent_objective
+        elif pyo.check_optimal_termination(results) and not len(results.solution):
+            (goal,) = model.component_data_objects(pyo.Objective, active=True)
+            results.problem.lower_bound = results.problem.upper_bound = pyo.value(goal)
+
+
 def _seeming_installed(real: Any) -> Callable[..., Any]:
     def answer(solver: Any, /, *arguments: Any, **keywords: Any) -> Any:
-        asked = _stand_in(SolveCall(solver, None, {}, ""))[0] if _is_missing(solver) else solver
-        with _calling(asked):
-            return getattr(asked, real.__name__, lambda: True)(
-                *(arguments if asked is solver else ()), **(keywords if asked is solver else {})
-            )
+        if _is_missing(solver):
+            solver, arguments, keywords = _stand_in(SolveCall(solver, None, {}, ""))[0], (), {}
+        with _calling(solver):
+            return getattr(solver, real.__name__, lambda: True)(*arguments, **keywords)
 
     return _wrapping(real, answer)
 

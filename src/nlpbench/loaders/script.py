@@ -5,7 +5,7 @@ unwinding, so that no `finally` block saves a half-done result.
 """
 
 import inspect
-import multiprocessing
+import multiprocessing.util
 import os
 import random
 import signal
@@ -15,6 +15,8 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import repeat
+from os import _exit
 from pathlib import Path
 from types import CodeType
 from typing import Any, NoReturn, Protocol
@@ -24,6 +26,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from nlpbench.core.model import Params
+from nlpbench.core.notes import warn
 from nlpbench.errors import InputError, UnsupportedError
 from nlpbench.files.saved_files import FileSaver
 from nlpbench.loaders import child_processes, surroundings
@@ -37,6 +40,8 @@ from nlpbench.loaders.user_file import UserFile
 
 # A file that goes on to benchmark its own model is done with building it.
 _OWN_COMMANDS = ("run", "replay", "check", "check_solver", "compare", "verify", "write_report")
+_MOST_STOPS = 20
+"""A builder that catches this many stops may be retrying until it succeeds, and is let through."""
 
 
 class Search(Protocol):
@@ -89,12 +94,11 @@ class Script:
         self._set_up(saved_files)
         try:
             self.file.run(as_main, self._wants_main)
-            # Python would wait for these too, and they may yet solve.
-            for thread in threading.enumerate():
-                if not thread.daemon and thread is not threading.current_thread():
-                    thread.join()
-            for process in multiprocessing.active_children():
-                process.join(0 if process.daemon else None)
+            # As Python does at its end, wait for threads and processes: they may yet solve.
+            if sum(not thread.daemon for thread in threading.enumerate()) > 1:
+                vars(threading)["_shutdown"]()
+            if multiprocessing.active_children():
+                vars(multiprocessing.util)["_exit_function"]()
         except BaseException as error:
             self._end(error)
         self._end(None)
@@ -112,14 +116,14 @@ class Script:
 
     def build(self, opened: OpenModel, params: Params, *, may_solve: bool) -> Taken:
         """Call a builder. Unless it `may_solve`, it is stopped at the solve that the rule takes."""
-        choice, count = Choice(), 0
+        choice, count, stops = Choice(), 0, repeat(True, _MOST_STOPS)
 
         def on_solve(call: SolveCall) -> None:
             nonlocal count
             count += 1
             if not choice.is_final and choice.wants(solve := Solve(count, call)):
                 choice.keep(self.take(solve))
-            if choice.is_final:
+            if choice.is_final and next(stops, False):
                 raise _Stop
 
         complete, built, stopped_by = defaults(opened.model) | dict(params), None, ""
@@ -170,6 +174,8 @@ class Script:
             signal.signal(child_processes.WAKE_UP, lambda *_: self._refuse_solve_in_child())
         for command in _OWN_COMMANDS:
             setattr(sys.modules["nlpbench"], command, lambda *_, **__: self._end(None))
+        vars(os)["_exit"] = lambda status: self._end(SystemExit(status))
+        threading.excepthook = self._warn_of_thread
         make_model = pyo.ConcreteModel.__init__
 
         def note_model(model: Any, *arguments: Any, **keywords: Any) -> None:
@@ -179,6 +185,10 @@ class Script:
 
         pyo.ConcreteModel.__init__ = note_model
         FileSaver(saved_files).listen()
+
+    def _warn_of_thread(self, failure: Any) -> None:
+        if isinstance(failure.exc_value, Exception):
+            warn(f"a thread of the script failed: {self.file.explain(failure.exc_value)}")
 
     def _own_calls(self) -> dict[CodeType, Params] | None:
         """The file's running functions with their arguments, or None inside nlpbench's own work."""
@@ -218,10 +228,11 @@ class Script:
             self.host.refuse_all(refusal)
 
     def _end(self, error: BaseException | None) -> NoReturn:
+        status = error.code if isinstance(error, SystemExit) else int(error is not None)
         if os.getpid() != self._process:  # a copy that the script made with os.fork
-            os._exit(0)
+            _exit(status if isinstance(status, int) else int(status is not None))
         with self._own_work():
-            explained = None if error is None else self.explained(error)
+            explained = self.explained(error) if error and status else None
             for search in self._waiting():
                 search.at_end(explained)
         self.host.end()

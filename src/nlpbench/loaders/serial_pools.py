@@ -1,77 +1,66 @@
 """Pools that work in the caller's thread, so that the solves of a sweep can be followed."""
 
-from collections.abc import Callable, Iterable, Iterator
+import pickle
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import suppress
+from functools import partial
 from multiprocessing import pool
 from typing import Any
 
+from nlpbench.core.notes import warn
 from nlpbench.loaders.surroundings import ignore
-
-Task = Callable[..., Any]
-
-
-class _Done(Future[Any]):
-    """The result of a task, for either kind of pool."""
-
-    get, ready, wait = Future.result, Future.done, ignore
-
-    def __init__(self, task: Callable[[], Any], callback: Task | None = None) -> None:
-        super().__init__()
-        try:
-            self.set_result(task())
-        except Exception as error:
-            self.set_exception(error)
-        else:
-            (callback or ignore)(self.result())
+from nlpbench.loaders.user_file import current_place
 
 
-def _submit(executor: Any, task: Task, /, *args: Any, **given: Any) -> _Done:
+def _outcome(task: Callable[[], Any], is_for_process: bool) -> tuple[bool, Any]:
+    """Whether the task succeeds, and its result or its error."""
+    if is_for_process:
+        with suppress(Exception):  # another process would get copies of the arguments
+            task = pickle.loads(pickle.dumps(task))
+    try:
+        outcome = True, task()
+    except Exception as error:
+        outcome = False, error
+    if is_for_process:
+        warn(f"{current_place()}: this pool's tasks run in the script's process, on its globals")
+    return outcome
+
+
+def _submit(executor: Any, task: Callable[..., Any], /, *args: Any, **given: Any) -> Future[Any]:
     initializer, executor._initializer = executor._initializer, None
     (initializer or ignore)(*executor._initargs)
-    return _Done(lambda: task(*args, **given))
+    future, call = Future[Any](), partial(task, *args, **given)
+    has_worked, result = _outcome(call, isinstance(executor, ProcessPoolExecutor))
+    (future.set_result if has_worked else future.set_exception)(result)
+    return future
 
 
-class _Pool(AbstractContextManager["_Pool"]):
-    close = join = terminate = __exit__ = ignore
+class _Pool(pool.Pool):
+    """Python's pool without workers. It is its own queue, and does a task as that is put in."""
+
+    close = join = terminate = __del__ = ignore
 
     def __init__(
         self,
         processes: object = None,
-        initializer: Task | None = None,
+        initializer: Callable[..., object] | None = None,
         initargs: Iterable[Any] = (),
         *_: object,
         **__: object,
     ) -> None:
+        self._state, self._pool, self._processes, self._taskqueue = pool.RUN, [self], 1, self
+        self._cache: dict[int, Any] = {}
         (initializer or ignore)(*initargs)
 
-    def imap(self, func: Task, iterable: Iterable[Any], chunksize: object = 1) -> Iterator[Any]:
-        return iter(self.map(func, iterable))
-
-    imap_unordered = imap
-
-    def map(self, func: Task, iterable: Iterable[Any], chunksize: object = 1) -> list[Any]:
-        return [func(item) for item in iterable]
-
-    def starmap(self, func: Task, iterable: Iterable[Any], chunksize: object = 1) -> list[Any]:
-        return [func(*item) for item in iterable]
-
-    def apply(self, func: Task, args: Iterable[Any] = (), kwds: Any = None) -> Any:
-        return func(*args, **kwds or {})
-
-    def __getattr__(self, name: str) -> Task:
-        if not name.endswith("_async"):
-            raise AttributeError(name)
-        method = getattr(self, name.removesuffix("_async"))
-
-        def at_once(*args: Any, callback: Task | None = None, **given: Any) -> _Done:
-            given.pop("error_callback", None)
-            return _Done(lambda: method(*args, **given), callback)
-
-        return at_once
+    def put(self, work: tuple[Iterable[Any], Callable[[int], None] | None]) -> None:
+        (tasks, set_length), at = work, -1
+        for job, at, task, args, given in tasks:
+            self._cache[job]._set(at, _outcome(partial(task, *args, **given), type(self) is _Pool))
+        (set_length or ignore)(at + 1)
 
 
 def make_pools_serial() -> None:
     for executor in (ThreadPoolExecutor, ProcessPoolExecutor):
         setattr(executor, "submit", _submit)  # noqa: B010
-    vars(pool).update(Pool=_Pool, ThreadPool=_Pool)
+    vars(pool).update(Pool=_Pool, ThreadPool=type("ThreadPool", (_Pool,), {}))

@@ -6,7 +6,7 @@ import pickle
 import re
 import sys
 from collections.abc import Mapping
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver, Status
 from nlpbench.core.source import Source
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.loaders.plugins import installed_solver
+from nlpbench.loaders.surroundings import working_where_the_data_is
 from nlpbench.loaders.user_file import UserFile
 
 # SciPy's methods number their statuses differently, so only the message tells.
@@ -39,7 +40,8 @@ def _solver_in_file(source: Source) -> tuple[Solver, set[Path]]:
     file = UserFile(source)
     search_path, writes_no_bytecode = list(sys.path), sys.dont_write_bytecode
     try:
-        with chdir(file.folder), redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        folders = working_where_the_data_is(file.folder.resolve(), file.cwd.resolve())
+        with folders, redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
             file.run()
         near, far = file.inputs()
     except (InputError, MemoryError):

@@ -164,19 +164,24 @@ def _options(call: SolveCall, nlp: Nlp) -> dict[str, Any]:
 
 def note_instance(solver: Any, model: Any) -> None:
     """Remember the model as a persistent solver got it, unless that will follow its changes."""
+    if not _follows_model(solver):
+        solver.problem_given = _without_start(model)
+
+
+def _follows_model(solver: Any) -> bool:
     config = getattr(solver, "update_config", None) or getattr(
         getattr(solver, "config", None), "auto_updates", {}
     )
-    follows = all(on for name, on in config.items() if name.startswith(("check", "update")))
-    if isinstance(solver, PersistentSolver) or not follows:
-        solver.problem_given = _without_start(model)
+    updates = (on for name, on in config.items() if name.startswith(("check", "update")))
+    return not isinstance(solver, PersistentSolver) and all(updates)
 
 
 def _refuse_other_problem(call: SolveCall) -> None:
     name, state = call.solver_name, vars(call.solver)
     if problem := _SOLVE_MORE_THAN_THEIR_MODEL.get(type(call.solver).__name__):
         raise UnsupportedError(f"{name} solves {problem}, which is not supported")
-    if edit := state.get("edit"):
+    edit = state.get("edit") or ""
+    if edit and not (edit.startswith("update") and _follows_model(call.solver)):
         change = f"was edited with {edit}"
     elif "problem_given" in state and state["problem_given"] != _without_start(call.model):
         change = "has not been told of the model's later changes"

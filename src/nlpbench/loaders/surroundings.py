@@ -1,4 +1,4 @@
-"""Making this process fit for a user's script. Nothing is undone: the process is thrown away."""
+"""Making this process fit for a user's script. Little is undone: the process is thrown away."""
 
 import builtins
 import os
@@ -6,7 +6,8 @@ import random
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager
 from functools import wraps
 from importlib.util import find_spec
 from pathlib import Path
@@ -78,16 +79,16 @@ def after_import(name: str, act: Callable[[ModuleType], None]) -> None:
         sys.meta_path.insert(0, Finder())
 
 
-def work_where_the_data_is(first: Path, second: Path) -> None:
+@contextmanager
+def working_where_the_data_is(first: Path, second: Path) -> Iterator[None]:
     """Work in `first`, and move between the two whenever a path is only found from the other.
 
     Authors run a script from its own folder or from their project's, and it does not say which.
     """
-    os.chdir(first)
-    others = {str(first): second, str(second): first}
+    others = {str(first): second, str(second): first} if first != second else {}
 
     def look_for(path: Any) -> None:
-        if not isinstance(path, str | os.PathLike) or Path(path).is_absolute():
+        if not others or not isinstance(path, str | os.PathLike) or Path(path).is_absolute():
             return
         if (other := others.get(str(Path.cwd()))) and os.access(other / path, os.F_OK):
             if not os.access(path, os.F_OK):
@@ -101,9 +102,16 @@ def work_where_the_data_is(first: Path, second: Path) -> None:
         ):
             look_for(arguments[0])
 
-    if first != second:
+    real = os.stat, os.lstat
+    if others:
         sys.addaudithook(hook)
-        os.stat, os.lstat = _looking(os.stat, look_for), _looking(os.lstat, look_for)
+        os.stat, os.lstat = (_looking(stat, look_for) for stat in real)
+    with chdir(first):
+        try:
+            yield
+        finally:
+            others.clear()  # a hook cannot be removed
+            os.stat, os.lstat = real
 
 
 def _looking(real: Callable[..., Any], look_for: Callable[[Any], None]) -> Callable[..., Any]:

@@ -8,8 +8,13 @@ import tempfile
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from os import _exit  # a script's process replaces `os._exit`
+from pathlib import Path
 from typing import NoReturn
 
+import psutil
+
+from nlpbench.core.source import is_notebook
 from nlpbench.errors import InputError
 from nlpbench.loaders.models import import_pyomo
 from nlpbench.worker.clock import Clock, Phase
@@ -36,7 +41,10 @@ def run_users_code(task: RunUsersCode, clock: Clock, send: Callable[[object], No
         _run(task, clock, send, send)
     if task.is_one_of_many:
         import_pyomo()
-        import nlpbench.worker.users_code  # noqa: F401
+        import nlpbench.worker.users_code
+
+        if any(is_notebook(item.source.path or Path()) for item in task.requests.values()):
+            import nlpbench.loaders.notebook  # noqa: F401
     with tempfile.TemporaryFile(buffering=0) as last_words:
         if (child := os.fork()) == 0:
             os.setpgid(0, 0)
@@ -53,7 +61,7 @@ def run_users_code(task: RunUsersCode, clock: Clock, send: Callable[[object], No
         with suppress(OSError):
             signal.signal(-status, signal.SIG_DFL)
         os.kill(os.getpid(), -status)
-    os._exit(status)
+    _exit(status)
 
 
 def _run(
@@ -63,8 +71,12 @@ def _run(
     send_ending: Callable[[Ending], object],
 ) -> NoReturn:
     def end(error: BaseException | None) -> NoReturn:
+        # One that outlived the script could change a file after that has been put back.
+        for process in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                process.kill()
         send_ending(Done(is_spent=True) if error is None else ending_of(error))
-        os._exit(0)
+        _exit(0)
 
     try:
         import_pyomo()

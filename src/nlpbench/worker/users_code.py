@@ -19,7 +19,7 @@ from nlpbench.loaders.pyomo_solvers import keep_solves_local
 from nlpbench.loaders.script import Script
 from nlpbench.loaders.searches import is_program, search_for
 from nlpbench.loaders.solves import Taken
-from nlpbench.loaders.surroundings import detach, seed_random_numbers, work_where_the_data_is
+from nlpbench.loaders.surroundings import detach, seed_random_numbers, working_where_the_data_is
 from nlpbench.loaders.user_file import UserFile
 from nlpbench.suites.suite import ProblemRequest
 from nlpbench.worker.clock import Clock, Phase
@@ -55,12 +55,12 @@ class Builder:
         except InputError as error:
             self.refuse_all(error)
         folders = [file.folder.resolve(), file.cwd.resolve()]
-        work_where_the_data_is(*(folders[::-1] if self.task.from_users_folder else folders))
         script = Script(file, self)
         self.explained = script.explained
         searches = [search_for(order, script) for order in self._orders]
         as_main = any(is_program(order.source) for order in self._orders)
-        script.run(searches, as_main, self.task.saved_files)
+        with working_where_the_data_is(*folders[:: -1 if self.task.from_users_folder else 1]):
+            script.run(searches, as_main, self.task.saved_files)
 
     def _build_objects(self) -> NoReturn:
         detach("nlpbench")

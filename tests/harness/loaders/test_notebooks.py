@@ -30,6 +30,8 @@ def notebook(write):
     [
         ["%matplotlib inline\n%load_ext autoreload\n%config A.b = 'c'\nn = 7"],
         ["%time n = 7"],
+        ["%autosave 0\n%clear\n%reset -f\nn = 7"],
+        ["%run setting.ipynb"],
         ["n = %time 3 + 4"],
         ["def f(k):\n    more = %time k + 1\n    return more\nn = f(6)"],
         ["%timeit -n 1 -r2 (1 + 1)\nn = 7"],
@@ -51,6 +53,7 @@ def notebook(write):
 def test_magics_work_or_are_passed_over(notebook, write, load, cells):
     write("data/seven.txt", "7")
     write("setting.py", "n = 7")
+    write("setting.ipynb", json.dumps({"cells": [{"cell_type": "code", "source": "n = 7"}]}))
     loaded = load(
         notebook(
             *cells, MODEL.replace("m.x + n", "m.x**2 + n"), f"%time r = {SOLVE}", "not even Python"
@@ -71,6 +74,7 @@ def test_magics_work_or_are_passed_over(notebook, write, load, cells):
         "try:\n    !touch \\\n  ran\nexcept OSError:\n    pass",
         "import sys\nif 'google.colab' not in sys.modules:\n    !idaes get-extensions --to ./bin",
         "%%bash\ntouch ran",
+        "%%shell\ntouch ran",
         "%%capture\n!touch ran",
         "get_ipython().system('touch ran')",
     ],
@@ -87,6 +91,10 @@ def test_colabs_drive_is_passed_over_but_a_test_for_colab_fails(notebook, load):
     loaded = load(notebook(mount, ask, MODEL))
     assert loaded.at_zero == 7
     assert "drive.mount is passed over" in loaded.notes[0]
+
+
+def test_exit_ends_a_notebook(notebook, load):
+    assert load(notebook("n = 7", MODEL, "exit()", "1 / 0")).at_zero == 7
 
 
 def test_a_notebook_that_was_exported_as_a_script_runs(write, load):

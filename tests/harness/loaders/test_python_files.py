@@ -6,7 +6,7 @@ import pytest
 from nlpbench import InputError, InputWarning, UnsupportedError
 
 HEAD = "from pyomo.environ import *\n"
-BODY = "{0}{1}.x = Var(initialize=0)\n{0}{1}.goal = Objective(expr={1}.x + {2})\n"
+BODY = "{0}{1}.x = Var(initialize=0)\n{0}{1}.goal = Objective(expr={1}.x**2 + {2})\n"
 
 
 def instance(name, cost):
@@ -21,7 +21,7 @@ def builder(name, cost, arguments=""):
 ABSTRACT = (
     HEAD
     + "m = AbstractModel()\nm.p = Param()\n"
-    + BODY.format("", "m", "m.p").replace("expr=m.x + m.p", "rule=lambda m: m.x + m.p")
+    + BODY.format("", "m", "m.p").replace("expr=m.x**2 + m.p", "rule=lambda m: m.x**2 + m.p")
 )
 
 
@@ -116,7 +116,8 @@ def solving(name, cost, arguments=""):
         instance("m", 7) + "from pyomo.contrib.solver.common.factory import *\n" + SOLVE,
         "opt = SolverFactory('x')\n" + solving("main", 7).replace(SOLVE, "opt.solve(m)\n"),
         instance("m", 7) + f"try:\n    {SOLVE}except:\n    pass\nm.goal.expr = m.x + 1\n",
-        instance("m", 7) + f"while True:\n  try:\n    {SOLVE}  except BaseException:\n    pass",
+        instance("m", "m.x**2 + 7")
+        + f"while True:\n  try:\n    {SOLVE}  except BaseException:\n    pass",
     ],
 )
 def test_a_model_is_taken_at_its_solve_wherever_that_is(cost_of, write, text):
@@ -139,6 +140,12 @@ def test_changes_made_while_a_script_is_being_stopped_do_not_count(cost_of, writ
     write("tools.py", HEAD + go)
     path = write("m.py", HEAD + instance("m", 7) + "import tools\ntools.go(m)\n" + SOLVE)
     assert cost_of(path, member) == 7
+
+
+def test_a_builder_that_retries_until_its_solve_succeeds_ends(load, write):
+    retry = f"while True:\n        try:\n            {SOLVE}            return m\n"
+    text = builder("make", "n", "n").replace("return m\n", retry + "        except: pass")
+    assert load(write("m.py", HEAD + text), "", {"n": 7}, build_limit=30).at_zero == 7
 
 
 def test_a_program_that_has_nothing_to_do_with_pyomo_is_not_started(cost_of, write):

@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import pandas as pd
 import pytest
 from scipy.optimize import minimize
@@ -42,6 +45,15 @@ def test_a_function_in_a_file_is_a_solver(write, claim_of, member):
     path = write("s.py", "def helper(x): pass\ndef stay(nlp, start): return start")
     solver, _ = load_solver(Source("file", member, path))
     assert (solver.name, list(claim_of(solver).x)) == ("stay", [3, 3])
+
+
+def test_a_solvers_file_finds_data_beside_it_and_where_the_user_stands(write, tmp_path):
+    write("gain.txt", "2"), write("src/name.txt", "mine")
+    name = "open('name.txt').read() + open('gain.txt').read()"
+    text = f"import nlpbench\nS = nlpbench.Solver({name}, id)"
+    before = Path.cwd(), os.stat
+    solver, _ = load_solver(Source("file", "", write("src/s.py", text), cwd=tmp_path))
+    assert (solver.name, Path.cwd(), os.stat) == ("mine2", *before)
 
 
 def test_a_function_with_other_arguments_is_refused_before_solving():

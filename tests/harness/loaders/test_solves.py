@@ -347,3 +347,37 @@ def test_an_earlier_solve_that_fails_says_so_to_the_script(write, load):
         SolverFactory('ipopt').solve(m)
     """
     assert load(write("m.py", MODEL + dedent(script)), "2").at_zero == 2
+
+
+LINEAR = """
+lp = ConcreteModel()
+lp.x = Var(bounds=(0, 9))
+lp.least = Constraint(expr=lp.x >= 3)
+lp.goal = Objective(expr=lp.x)
+"""
+
+
+@pytest.mark.parametrize(
+    "solve",
+    [
+        "m.p = SolverFactory('no_such').solve(lp).problem.upper_bound",
+        "from pyomo.contrib.appsi.solvers import Cbc; m.p = Cbc().solve(lp).best_objective_bound",
+        NEW_FACTORY.replace("Factory;", "Factory as F;") + "m.p = F('gurobi_direct').solve(lp)"
+        ".objective_bound",
+        "s = SolverFactory('cplex_persistent'); s.set_instance(lp); s.solve(load_solutions=False)\n"
+        "s.load_vars(); m.p = lp.x()",
+        IPOPT + "s.set_executable('/no/ipopt', validate=False); s.solve(lp); m.p = lp.x()",
+        APPSI + "s.set_instance(m); m.p = 3; s.update_params(); s.solve(m)",
+    ],
+)
+def test_what_a_script_asks_of_its_solver_is_there(write, load, solve):
+    loaded = load(write("m.py", MODEL + LINEAR + solve + "\nSolverFactory('ipopt').solve(m)"))
+    assert loaded.at_zero == pytest.approx(3)
+
+
+def test_an_older_output_file_of_ipopt_is_put_back(write, load):
+    older = write("ipopt.log", "mine")
+    solve = IPOPT + "s.solve(lp, options={'output_file': 'ipopt.log'})\n"
+    then = "m.p = len(open('ipopt.log').read()); s.solve(m)"
+    assert load(write("m.py", MODEL + LINEAR + solve + then)).at_zero > len("mine")
+    assert older.read_text() == "mine"
