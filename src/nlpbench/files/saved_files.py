@@ -15,7 +15,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from nlpbench.files.paths import copy_of
 
@@ -109,10 +109,12 @@ class FileSaver:
             return
         with (self._folder / _JOURNAL).open("a+b") as journal:
             journal.seek(self._journal_read)  # the script's other processes write here too
-            self._was = _entries(journal) | self._was if journal.peek(1) else self._was
+            for known, (was, _) in _entries(journal).items():
+                self._was.setdefault(known, was)
             if path not in self._was:
                 self._was[path] = self._copy(path, new)
-                journal.write(json.dumps([str(path), self._was[path]]).encode() + b"\n")
+                inode = path.lstat().st_ino if self._was[path] == "file" else 0
+                journal.write(json.dumps([str(path), self._was[path], inode]).encode() + b"\n")
             self._journal_read = journal.tell()
 
     def _copy(self, path: Path, new: _Was) -> _Was:
@@ -131,7 +133,7 @@ class FileSaver:
 
 def count_as_new(folder: Path, paths: Iterable[Path]) -> None:
     """Begin the journal with files that need no saving."""
-    lines = (json.dumps([str(path), "absent"]) + "\n" for path in paths)
+    lines = (json.dumps([str(path), "absent", 0]) + "\n" for path in paths)
     (folder / _JOURNAL).write_text("".join(lines))
 
 
@@ -142,19 +144,21 @@ def restore(folder: Path) -> tuple[set[Path], list[str]]:
     """
     with (folder / _JOURNAL).open("rb") as journal:
         entries = _entries(journal)
-    for path in sorted((path for path, was in entries.items() if was == "stray"), reverse=True):
+    paths = {kind: [p for p, (was, _) in entries.items() if was == kind] for kind in get_args(_Was)}
+    for path in sorted(paths["stray"], reverse=True):
         with suppress(OSError):  # a folder stays if another program has put something into it
             path.rmdir() if path.is_dir() and not path.is_symlink() else path.unlink()
     failures = []
-    for path in sorted(path for path, was in entries.items() if was in ("file", "folder")):
+    # Of two hard links to one file, the one that was saved first has its older content.
+    for path in (*sorted(paths["folder"]), *reversed(paths["file"])):
         try:
-            _put_back(copy_of(path, folder / COPIES), path)
+            _put_back(copy_of(path, folder / COPIES), path, entries[path][1])
         except OSError as error:
             failures.append(f"{path} ({error.strerror})")
-    return {path for path, was in entries.items() if was == "absent"}, failures
+    return set(paths["absent"]), failures
 
 
-def _put_back(copy: Path, path: Path) -> None:
+def _put_back(copy: Path, path: Path, inode: int) -> None:
     saved = copy.lstat()
     if os.path.lexists(path):
         now = path.lstat()
@@ -166,7 +170,9 @@ def _put_back(copy: Path, path: Path) -> None:
             if now.st_mtime_ns != saved.st_mtime_ns:
                 shutil.copystat(copy, path)
             return
-        elif not os.access(path, os.W_OK):
+        elif now.st_ino != inode or not os.access(
+            path, os.W_OK
+        ):  # another file may have moved here
             path.unlink()
     if stat.S_ISDIR(saved.st_mode):
         path.mkdir(stat.S_IMODE(saved.st_mode), parents=True)
@@ -175,12 +181,13 @@ def _put_back(copy: Path, path: Path) -> None:
         shutil.copy2(copy, path, follow_symlinks=False)
 
 
-def _entries(journal: Any) -> dict[Path, _Was]:
-    entries: dict[Path, _Was] = {}
+def _entries(journal: Any) -> dict[Path, tuple[_Was, int]]:
+    """What each path was at first, with the inode of a file."""
+    entries: dict[Path, tuple[_Was, int]] = {}
     for line in journal:
         with suppress(ValueError):  # torn, so its change was never made
-            path, was = json.loads(line)
-            entries.setdefault(Path(path), was)
+            path, was, inode = json.loads(line)
+            entries.setdefault(Path(path), (was, inode))
     return entries
 
 

@@ -141,3 +141,21 @@ def test_a_script_that_is_stopped_keeps_its_earlier_results(write, load, tmp_pat
     assert (loaded.at_zero, loaded.needs, loaded.other_files) == (7, {path}, set())
     assert earlier.read_text() == "1"
     assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "Path('a').write_text('1'); Path('twin').write_text('2')",
+        "os.rename('a', 't'); os.rename('b', 'a'); os.rename('t', 'b')",
+        "shutil.move('d', 'e'); Path('e/c').write_text('1'); os.mkdir('d')",
+        "os.remove('a'); os.mkdir('a'); Path('a/x').touch(); shutil.rmtree('d'); Path('d').touch()",
+        "os.rename('d', 'e'); os.rename('e', 'f'); os.rename('a', 'f/c')",
+    ],
+)
+def test_files_that_are_linked_swapped_or_moved_are_put_back(write, load, tmp_path, change):
+    older = {write(name, name): name for name in ("a", "b", "d/c")}
+    (twin := tmp_path / "twin").hardlink_to(tmp_path / "a")
+    older[twin] = "a"
+    load(write("m.py", f"import os, shutil\nfrom pathlib import Path\n{change}\nn = 7{MODEL}"))
+    assert {path: path.read_text() for path in older} == older
