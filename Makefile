@@ -7,7 +7,7 @@ LINKS := build/links
 GATED := paper hs multimodal
 COMPARED := ipopt uno slsqp trust-constr pounce
 
-.PHONY: run test test-slow lint gate bench check-cutest results results-cutest
+.PHONY: run test test-slow lint gate bench check-cutest results results-cutest results-robustness
 
 run: $(VENV)/installed-$(EXTRAS)
 	$(BIN)/nlpbench run paper
@@ -52,7 +52,14 @@ results-cutest: $(VENV)/installed-dev
 	$(BIN)/nlpbench run cutest --where "variables<=100" --time-limit 3 \
 		$(addprefix --solver ,$(COMPARED)) --out results/runs/cutest --overwrite
 	mkdir -p results/cutest
-	cp $(addprefix results/runs/cutest/,summary.csv report/ranking.csv report/time-profile.svg) results/cutest
+	cp $(addprefix results/runs/cutest/,runs.csv comparison.csv summary.csv) results/cutest
+	cp $(addprefix results/runs/cutest/report/,ranking.csv pairwise.csv time-profile.svg) results/cutest
+
+results-robustness: $(VENV)/installed-dev
+	set -e; for vary in order units; do \
+		$(BIN)/nlpbench run cutest --where "variables<=10" --time-limit 3 --starts 5 --vary $$vary \
+			--solver ipopt --solver uno --solver pounce --out results/runs/$$vary --overwrite; \
+	done
 
 $(VENV)/installed-%: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
