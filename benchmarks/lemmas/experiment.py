@@ -15,7 +15,7 @@ from nlpbench.files.output import write_csv
 from nlpbench.models.human_channel import HUMAN_CHANNEL
 from nlpbench.models.human_channel.formulation import work_and_rest
 from nlpbench.models.human_channel.instance import Instance
-from nlpbench.results.folder import Results
+from nlpbench.results.folder import StoredResults
 from nlpbench.results.layout import clear, holds_results
 from nlpbench.runner.destination import Destination
 from nlpbench.runner.run import run
@@ -92,7 +92,7 @@ def _sampled(scratch: Path, count: int, seed: int) -> Path:
     return path
 
 
-def _cases(results: Results) -> Iterator[Case]:
+def _cases(results: StoredResults) -> Iterator[Case]:
     def column(solver: str, name: str) -> dict[str, float]:
         rows = results.comparison[results.comparison["solver"] == solver]
         return dict(zip(rows["problem"], map(float, rows[name]), strict=True))

@@ -22,7 +22,7 @@ from nlpbench.report.numbers.robustness import on_robustness, robustness_cells
 from nlpbench.report.numbers.search import on_search
 from nlpbench.report.numbers.study import Study, study_of
 from nlpbench.report.page.answer import on_relaxation
-from nlpbench.results.folder import Results
+from nlpbench.results.folder import StoredResults
 from nlpbench.results.layout import REPORT_FILE
 
 _MOST_PROBLEMS_IN_FULL = 60
@@ -35,7 +35,7 @@ _RARE_COLUMNS = ("refuted", "detected", "contradicted", "set-up ms")
 _Row = Mapping[Any, Any]
 
 
-def print_closing(results: Results) -> None:
+def print_closing(results: StoredResults) -> None:
     say, study = console().print, study_of(results)
     _print_problems(study)
     say()

@@ -10,7 +10,7 @@ from typing import Any
 
 from nlpbench.core.solver import SUCCESSES
 from nlpbench.diagnosis.causes import wrapped
-from nlpbench.results.folder import Results
+from nlpbench.results.folder import StoredResults
 from nlpbench.results.optima import gap
 from nlpbench.results.rows import Run
 
@@ -66,7 +66,7 @@ class Overview:
         return shlex.join(["nlpbench", "explain", self.folder, *which])
 
 
-def overview_of(results: Results, solvers: Collection[str]) -> Overview:
+def overview_of(results: StoredResults, solvers: Collection[str]) -> Overview:
     by_pair: dict[tuple[str, str], list[Run]] = defaultdict(list)
     for run in results._rows:
         by_pair[run.problem, run.solver].append(run)

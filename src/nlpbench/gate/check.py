@@ -22,7 +22,7 @@ from nlpbench.gate.measure import Measured, differences, false_claims_in_short, 
 from nlpbench.gate.pair import Pair
 from nlpbench.gate.rates import chances
 from nlpbench.gate.update import previous_baseline, update_baseline, warn_of_idle_rows
-from nlpbench.results.folder import Results, load_results
+from nlpbench.results.folder import StoredResults, load_results
 from nlpbench.results.rows import VERIFIED, Run
 
 PathText = str | os.PathLike[str]
@@ -31,7 +31,7 @@ _UNFINISHED = ("timeout", "crash", "error", "unsupported")
 
 
 def check(
-    results: Results | PathText,
+    results: StoredResults | PathText,
     baseline: PathText,
     *,
     update: bool = False,
@@ -50,7 +50,7 @@ def check(
     if path.resolve() in (file.resolve() for file in files.values()):
         raise InputError(f"{path} is the baseline; write the report to another file")
     old = previous_baseline(path) if update else read_baseline(path)
-    if not isinstance(results, Results):
+    if not isinstance(results, StoredResults):
         results = load_results(Path(results).expanduser())
     gate = _merged_rules(results, rules or {})
     now = _by_key(measure(results, gate))
@@ -70,7 +70,7 @@ def check(
     return outcome
 
 
-def _merged_rules(results: Results, overrides: Mapping[str, Any]) -> GateRules:
+def _merged_rules(results: StoredResults, overrides: Mapping[str, Any]) -> GateRules:
     given = checked(GateRules, overrides, "gate").model_dump(exclude_unset=True)
     merged = results.manifest.gate.model_dump(exclude_unset=True)
     names = [problem.name for problem in results.manifest.problems]
@@ -120,7 +120,7 @@ def _require_records(path: Path, old: Baseline, now: Mapping[Key, Measured]) -> 
             raise InputError(f"{path} has no iterations for {name}; update it")
 
 
-def _fault(results: Results) -> str | None:
+def _fault(results: StoredResults) -> str | None:
     runs, planned = results.runs, results.manifest.planned_runs
     if runs.empty:
         return f"the run is empty: it has none of its {planned} solves"
@@ -142,7 +142,7 @@ def _fault(results: Results) -> str | None:
 
 
 def _checked_rows(
-    results: Results, old: Baseline, now: Mapping[Key, Measured], significance: float
+    results: StoredResults, old: Baseline, now: Mapping[Key, Measured], significance: float
 ) -> Iterator[tuple[Key, CheckedRow]]:
     referee = results.manifest.tolerances
     pairs = {key: Pair(old[key], now[key], referee) for key in old if key in now}
@@ -201,7 +201,7 @@ def _changes(pair: Pair) -> tuple[str, ...]:
     )
 
 
-def _arguments(results: Results, row: Row, start: int) -> str | None:
+def _arguments(results: StoredResults, row: Row, start: int) -> str | None:
     """The command-line arguments that name a solve, or None for a Python object."""
     problem = next(item for item in results.manifest.problems if item.name == row.problem)
     solver = next(item for item in results.manifest.solvers if item.label == row.solver)

@@ -15,7 +15,7 @@ from nlpbench.core.tolerances import Tolerances, gap_scale
 from nlpbench.errors import InputError
 from nlpbench.gate.baseline import Row
 from nlpbench.results.exactness import Rivals, tightest_bound
-from nlpbench.results.folder import Results
+from nlpbench.results.folder import StoredResults
 from nlpbench.results.identity import recorded_identity
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
 from nlpbench.results.optima import gap
@@ -44,7 +44,7 @@ class Measured:
     classification: Classification
 
 
-def measure(results: Results, rules: GateRules) -> Iterator[Measured]:
+def measure(results: StoredResults, rules: GateRules) -> Iterator[Measured]:
     """Sum up each problem and solver that has all its starts."""
     manifest = results.manifest
     grouped: dict[tuple[str, str], list[Run]] = defaultdict(list)
@@ -176,7 +176,7 @@ def _shortened(value: float, digits: int) -> float | None:
     return float(f"{value:.{digits}g}") if math.isfinite(value) else None
 
 
-def _variables(results: Results, problem: ProblemRecord) -> str:
+def _variables(results: StoredResults, problem: ProblemRecord) -> str:
     """Digests of the variables' names and of their order, which any best point shows."""
     with suppress(InputError):  # the gate needs nothing else from best_points.csv
         for solver in results.manifest.solvers:

@@ -10,13 +10,13 @@ from nlpbench.report.figures.charts import PROFILES, charts_of
 from nlpbench.report.numbers.ranking import ranking_table, summary_of
 from nlpbench.report.numbers.study import study_of
 from nlpbench.report.page.answer import notices, paragraphs_of
-from nlpbench.results.folder import Results
+from nlpbench.results.folder import StoredResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def html_of(results: Results) -> str:
+def html_of(results: StoredResults) -> str:
     """The ranking and the answer."""
     study = study_of(results)
     table, lines = "", notices(study)
@@ -30,7 +30,7 @@ def html_of(results: Results) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{table}{paragraphs}</div>'
 
 
-def ranking_of(results: Results) -> pd.DataFrame:
+def ranking_of(results: StoredResults) -> pd.DataFrame:
     """The table of report/ranking.csv."""
     study = study_of(results)
     if not study.problem_count:
@@ -38,7 +38,7 @@ def ranking_of(results: Results) -> pd.DataFrame:
     return ranking_table(study)
 
 
-def profile_of(results: Results, name: str) -> "Figure":
+def profile_of(results: StoredResults, name: str) -> "Figure":
     """Draw one of `PROFILES`, given its name or that of its files."""
     from nlpbench.report.figures.draw import draw_chart
 

@@ -12,10 +12,10 @@ from nlpbench.report.figures.model_figures import Hooks
 from nlpbench.report.numbers.merge import Merger, merge
 from nlpbench.report.numbers.selection import Texts
 from nlpbench.report.write import write_study
-from nlpbench.results.folder import Results, load_results
+from nlpbench.results.folder import StoredResults, load_results
 from nlpbench.results.layout import COMPARISON_FILE, MANIFEST_FILE, REPORT_FILE, RUNS_FILE, OwnFiles
 
-Folder = Results | str | os.PathLike[str]
+Folder = StoredResults | str | os.PathLike[str]
 
 
 def compare(
@@ -53,7 +53,7 @@ def side_by_side(
         raise InputError("compare needs at least two results folders, or one and --by")
     if pdf and out is None:
         raise InputError("--pdf needs --out, the folder to write to")
-    opened = (item if isinstance(item, Results) else load_results(item) for item in folders)
+    opened = (item if isinstance(item, StoredResults) else load_results(item) for item in folders)
     merger = merge([results.judged(success, tolerances) for results in opened], by, where, solvers)
     if out is not None:
         _write(merger, Path(out).expanduser(), pdf)

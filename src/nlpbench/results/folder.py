@@ -21,7 +21,7 @@ from nlpbench.results.tables import comparison_table, runs_table, summary_table
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class StoredResults:
     """One results folder. The tables have the columns of the CSV files of the same names."""
 
     folder: Path
@@ -94,11 +94,11 @@ class Results:
         return dict(points)
 
 
-def load_results(folder: str | os.PathLike[str]) -> Results:
+def load_results(folder: str | os.PathLike[str]) -> StoredResults:
     """Open a results folder. One that was cut short opens too, with `complete` False."""
     path = Path(folder).expanduser()
     manifest = read_manifest(path)
-    return Results(path, manifest, planned_rows(path, manifest))
+    return StoredResults(path, manifest, planned_rows(path, manifest))
 
 
 def planned_rows(folder: Path, manifest: Manifest) -> list[Run]:

@@ -13,7 +13,7 @@ from typing import Any
 from nlpbench.core.model import Point, Size
 from nlpbench.errors import InputError
 from nlpbench.files.output import cause_of, csv_cell, write_csv
-from nlpbench.results.folder import Results, planned_rows
+from nlpbench.results.folder import StoredResults, planned_rows
 from nlpbench.results.layout import (
     COMPARISON_FILE,
     FACTS_FILE,
@@ -114,11 +114,11 @@ def writing_to(folder: Path) -> Iterator[None]:
         raise InputError(f"writing to {folder} failed: {cause_of(error)}") from None
 
 
-def finish(folder: Path, **ending: object) -> Results:
+def finish(folder: Path, **ending: object) -> StoredResults:
     """Sort the rows, drop beaten points and write the tables. The manifest goes last."""
     manifest = read_manifest(folder).model_copy(update=ending)
     rows = planned_rows(folder, manifest)
-    results = Results(folder, manifest, rows)
+    results = StoredResults(folder, manifest, rows)
     write_csv(folder / RUNS_FILE, Run._fields, rows)
     found = results.comparison.dropna(subset="best_start")
     points = [

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nlpbench.errors import InputError, Notes
 from nlpbench.files.output import cause_of
-from nlpbench.results.folder import Results, planned_rows
+from nlpbench.results.folder import StoredResults, planned_rows
 from nlpbench.results.stored import write_stored
 from nlpbench.results.writer import Journal, finish, writing_to
 from nlpbench.runner.destination import Destination
@@ -27,7 +27,7 @@ def execute(
     notes: Notes,
     progress: Progress,
     log: bool,
-) -> Results:
+) -> StoredResults:
     earlier = destination.earlier
     done = planned_rows(destination.folder, earlier) if earlier else []
     with _engine(plan, pool, scheduler, notes) as work_through:

@@ -12,7 +12,7 @@ from nlpbench.diagnosis.causes import KINDS, Explanation, likeliest, listed
 from nlpbench.diagnosis.groups import Overview, most_telling, overview_of
 from nlpbench.errors import InputError, Notes, in_any_case, unknown_name
 from nlpbench.files.schema import checked
-from nlpbench.results.folder import Results
+from nlpbench.results.folder import StoredResults
 from nlpbench.results.optima import gap
 from nlpbench.results.rows import VERIFIED, Run
 from nlpbench.runner.planner import make_plan, with_script_options
@@ -28,7 +28,7 @@ _TARGET_LIMITS = {"time_limit": 30.0, "build_limit": RunSettings().seconds_to_bu
 
 
 def explain_results(
-    results: Results,
+    results: StoredResults,
     problem: str | None,
     solver: object,
     start: int | None,

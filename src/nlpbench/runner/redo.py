@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nlpbench.errors import InputError
 from nlpbench.files.output import write_csv
-from nlpbench.results.folder import Results, planned_rows
+from nlpbench.results.folder import StoredResults, planned_rows
 from nlpbench.results.layout import POINTS_FILE, RUNS_FILE
 from nlpbench.results.manifest import Manifest, write_manifest
 from nlpbench.results.rows import POINT_COLUMNS, Run, read_points
@@ -22,8 +22,8 @@ def redone(
     plan: Plan,
     labels: Collection[str],
     destination: Destination,
-    execute: Callable[[Plan, Destination], Results],
-) -> Results:
+    execute: Callable[[Plan, Destination], StoredResults],
+) -> StoredResults:
     """The new rows are gathered in a folder of their own. Only then do the old ones go."""
     earlier, folder = destination.earlier, destination.folder
     assert earlier is not None

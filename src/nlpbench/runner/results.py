@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Results(stored.Results):
+class Results(stored.StoredResults):
     """One results folder. The tables have the columns of the CSV files of the same names."""
 
     @cached_property
@@ -90,7 +90,7 @@ class Results(stored.Results):
         return html_of(self)
 
 
-def public(results: stored.Results) -> Results:
+def public(results: stored.StoredResults) -> Results:
     view = Results(results.folder, results.manifest, results._rows)
     vars(view).update(vars(results))  # the tables that are already worked out
     return view

@@ -11,7 +11,7 @@ from typing import Any
 from nlpbench.core.settings import RunSettings, leaves, nested, overlaid
 from nlpbench.core.source import digest
 from nlpbench.errors import InputError
-from nlpbench.results.folder import Results, load_results
+from nlpbench.results.folder import StoredResults, load_results
 from nlpbench.results.manifest import Manifest, OptimumRecord, ProblemRecord
 from nlpbench.runner import recorded_plan
 from nlpbench.runner.planner import Warn, build_problems, examine_problems, examine_solvers
@@ -144,7 +144,7 @@ def _all_problems(
 
 
 def _all_solvers(
-    plan: Plan, results: Results, pool: Pool, redo: Collection[str]
+    plan: Plan, results: StoredResults, pool: Pool, redo: Collection[str]
 ) -> tuple[SolverSetup, ...]:
     """A solver of the folder that has nothing left to do is not loaded, and so may have changed."""
     earlier, folder, rows = results.manifest, results.folder, results.runs["solver"].value_counts()
@@ -165,7 +165,7 @@ def _all_solvers(
     return *kept, *solvers.values()
 
 
-def _with_points_tested(plan: Plan, results: Results, pool: Pool) -> Plan:
+def _with_points_tested(plan: Plan, results: StoredResults, pool: Pool) -> Plan:
     """An interruption, or an earlier release, may have left best points without their test."""
     table = results.comparison
     untested = table[table["best_start"].notna() & (table["local_optimum"] == "")]

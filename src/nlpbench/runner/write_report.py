@@ -14,7 +14,7 @@ from nlpbench.report.figures.model_figures import Hooks
 from nlpbench.report.numbers.selection import Texts, parse_choices, selected
 from nlpbench.report.numbers.study import Study, study_of
 from nlpbench.report.write import write_study
-from nlpbench.results.folder import Results, load_results
+from nlpbench.results.folder import StoredResults, load_results
 from nlpbench.results.manifest import ProblemRecord
 from nlpbench.supervisor.child import WorkerLost
 from nlpbench.supervisor.pool import Pool, local_pool
@@ -24,7 +24,7 @@ from nlpbench.worker.plan import Problem
 
 
 def write_report(
-    results: Results | str | os.PathLike[str],
+    results: StoredResults | str | os.PathLike[str],
     *,
     pdf: bool = False,
     success: str | None = None,
@@ -39,7 +39,7 @@ def write_report(
     `solvers` chooses and orders solvers, each as `LABEL` or `NEW_NAME=LABEL`. None of the user's
     model files is run: the figure that such a model drew during the run is kept.
     """
-    opened = results if isinstance(results, Results) else load_results(results)
+    opened = results if isinstance(results, StoredResults) else load_results(results)
     manifest = opened.manifest
     choices = parse_choices(solvers, [solver.label for solver in manifest.solvers])
     study = selected(study_of(opened.judged(success, tolerances)), where, choices)
@@ -56,7 +56,11 @@ def write_report(
 
 
 def write_with_figures(
-    results: Results, problems: Iterable[Problem], settings: RunSettings, pool: Pool, pdf: bool
+    results: StoredResults,
+    problems: Iterable[Problem],
+    settings: RunSettings,
+    pool: Pool,
+    pdf: bool,
 ) -> Path:
     return _write(study_of(results), problems, settings, pool, pdf)
 

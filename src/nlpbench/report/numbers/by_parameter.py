@@ -7,15 +7,15 @@ from pathlib import PurePath
 
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.report.words import listed
-from nlpbench.results.folder import Results
+from nlpbench.results.folder import StoredResults
 from nlpbench.results.manifest import ProblemRecord
 from nlpbench.results.rows import one_line
 from nlpbench.suites.solver_spec import in_brackets
 
 
 def split_by(
-    parameter: str, folders: Mapping[str, Results]
-) -> tuple[dict[str, Results], list[str]]:
+    parameter: str, folders: Mapping[str, StoredResults]
+) -> tuple[dict[str, StoredResults], list[str]]:
     """A side for each value, such as `form=log`, and the problems that lack the parameter.
 
     Problems of one model that agree in all other parameters get one name on every side.
@@ -48,7 +48,7 @@ def split_by(
         ]
         manifest = side.manifest.model_copy(update={"problems": kept})
         title = f"{tag}, {value}" if len(set(values)) < len(values) else value
-        sides[title] = Results(side.folder, manifest, rows)
+        sides[title] = StoredResults(side.folder, manifest, rows)
     return sides, [item.name for _, item in records if parameter not in item.params]
 
 

@@ -11,7 +11,7 @@ from nlpbench.report.numbers.by_parameter import split_by
 from nlpbench.report.numbers.selection import Texts, parse_choices, selected
 from nlpbench.report.numbers.study import Study, progress_of
 from nlpbench.report.words import listed
-from nlpbench.results.folder import Results
+from nlpbench.results.folder import StoredResults
 from nlpbench.results.identity import changed_parts, recorded_identity
 from nlpbench.results.manifest import Manifest, ProblemRecord, SolverRecord
 from nlpbench.results.optima import gap
@@ -39,7 +39,7 @@ class Merger:
 
 
 def merge(
-    folders: Sequence[Results], by: str | None = None, where: Texts = (), specs: Texts = ()
+    folders: Sequence[StoredResults], by: str | None = None, where: Texts = (), specs: Texts = ()
 ) -> Merger:
     """The first folder's criterion of success and gap tolerance hold for all.
 
@@ -71,7 +71,7 @@ def merge(
         for tag, side in sides.items()
         for run in side._rows
     ]
-    merged = Results(Path(), manifest, rows)
+    merged = StoredResults(Path(), manifest, rows)
     notices = [
         *_on_conditions(whole),
         *_on_problems(versions, unlike, by),
@@ -124,7 +124,7 @@ def _short_names(folders: Sequence[Path]) -> list[str]:
     return [f"folder {number}" for number in range(1, len(folders) + 1)]
 
 
-def _labels(sides: Mapping[str, Results]) -> dict[tuple[str, str], str]:
+def _labels(sides: Mapping[str, StoredResults]) -> dict[tuple[str, str], str]:
     """Each label with its folder after it. Namesakes stand next to each other."""
     tags = defaultdict(list)
     for tag, side in sides.items():
@@ -170,7 +170,7 @@ def _rivals(
     return [(firsts[later], later) for later in keys if later in firsts]
 
 
-def _unlike(sides: Mapping[str, Results], versions: _Versions) -> list[str]:
+def _unlike(sides: Mapping[str, StoredResults], versions: _Versions) -> list[str]:
     """The names that stand for different problems. A parameter may be new in one folder."""
     senses = defaultdict(set)
     for side in sides.values():
@@ -241,7 +241,7 @@ def _are_alike(records: Iterable[ProblemRecord]) -> bool:
     return bool(first) and all(other == first for other in others)
 
 
-def _on_conditions(sides: Mapping[str, Results]) -> Iterator[str]:
+def _on_conditions(sides: Mapping[str, StoredResults]) -> Iterator[str]:
     for tag, side in sides.items():
         if not side.complete:
             yield f"The run in {tag} is incomplete: {progress_of(side)}."
@@ -281,9 +281,9 @@ def _on_problems(versions: _Versions, unlike: Sequence[str], by: str | None) -> 
 
 
 def _on_references(
-    sides: Mapping[str, Results],
+    sides: Mapping[str, StoredResults],
     names: Mapping[tuple[str, str], str],
-    merged: Results,
+    merged: StoredResults,
     by: str | None,
 ) -> Iterator[str]:
     common = dict(zip(merged.comparison["problem"], merged.comparison["reference"], strict=True))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nlpbench.errors import InputError, in_any_case, unknown_name
 from nlpbench.report.numbers.study import Study
-from nlpbench.results.folder import Results
+from nlpbench.results.folder import StoredResults
 from nlpbench.results.rows import one_line
 from nlpbench.suites.selection import parse_conditions
 
@@ -16,10 +16,10 @@ Texts = str | Iterable[str]
 
 
 @dataclass(frozen=True, eq=False)
-class _Part(Results):
+class _Part(StoredResults):
     """Some rows of a folder. References and contradictions still come from all of its solvers."""
 
-    stored: Results
+    stored: StoredResults
     labels: Mapping[str, str]
     """The new label of each stored one, chosen or not."""
 
@@ -36,7 +36,7 @@ class _Part(Results):
         return self.stored.best_point(problem, stored)
 
 
-def relabelled(results: Results, labels: Mapping[str, str]) -> Results:
+def relabelled(results: StoredResults, labels: Mapping[str, str]) -> StoredResults:
     """The same rows, with each solver under its new label."""
     manifest = results.manifest
     update = {
@@ -51,7 +51,7 @@ def relabelled(results: Results, labels: Mapping[str, str]) -> Results:
         ],
     }
     rows = [run._replace(solver=labels[run.solver]) for run in results._rows]
-    return Results(results.folder, manifest.model_copy(update=update), rows)
+    return StoredResults(results.folder, manifest.model_copy(update=update), rows)
 
 
 def parse_choices(specs: Texts, known: Collection[str]) -> dict[str, str]:

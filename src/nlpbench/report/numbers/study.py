@@ -21,7 +21,7 @@ from nlpbench.report.numbers.costs import (
 from nlpbench.report.numbers.pairwise import Pairwise, compare_pairwise
 from nlpbench.report.styles import Style, styles_of
 from nlpbench.report.words import counted, listed, without_folders
-from nlpbench.results.folder import Results
+from nlpbench.results.folder import StoredResults
 from nlpbench.results.manifest import Manifest, SolverRecord
 from nlpbench.results.optima import gap, hit_tolerance
 from nlpbench.results.rows import VERIFIED
@@ -35,7 +35,7 @@ _CRITERIA = {
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    results: Results
+    results: StoredResults
     origins: Mapping[str, Manifest]
     """The runs behind the rows, by the short name of their folder. A single run has no name."""
     planned_starts: Mapping[str, int]
@@ -250,7 +250,7 @@ class Study:
         return [problem for problem in problems if problem in kept]
 
 
-def study_of(results: Results) -> Study:
+def study_of(results: StoredResults) -> Study:
     notices = [] if results.complete else [f"This run is incomplete: {progress_of(results)}."]
     manifest = results.manifest
     planned = {solver.label: manifest.starts_of(solver) for solver in manifest.solvers}
@@ -258,7 +258,7 @@ def study_of(results: Results) -> Study:
     return Study(results, {"": manifest}, planned, variations, homes, notices)
 
 
-def progress_of(results: Results) -> str:
+def progress_of(results: StoredResults) -> str:
     planned = counted(results.manifest.planned_runs, "planned solve")
     return f"it holds {len(results.runs):,} of {planned}"
 
