@@ -1,4 +1,4 @@
-"""The cheapest blend of two crudes. As it stands, it has no solution: see docs/explain.md."""
+"""The cheapest blend of two crudes. It has no solution, as docs/solve-your-model.md shows."""
 
 import pyomo.environ as pyo
 

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from nlpbench.core.model import Model, Reference, Size
+    from nlpbench.core.model import Model, Reference, Size, Thesis
     from nlpbench.core.nlp import Nlp
     from nlpbench.core.solver import Claim, Settings, Solver
     from nlpbench.errors import InputError, InputWarning, UnsupportedError
@@ -33,6 +33,7 @@ __all__ = [
     "Settings",
     "Size",
     "Solver",
+    "Thesis",
     "UnsupportedError",
     "catalogue",
     "check",
@@ -54,7 +55,7 @@ _HOMES = {
     "runner.run": ("run",),
     "gate.check": ("check",),
     "core.nlp": ("Nlp",),
-    "core.model": ("Model", "Reference", "Size"),
+    "core.model": ("Model", "Reference", "Size", "Thesis"),
     "runner.verify": ("verify",),
     "report.side_by_side": ("compare",),
     "runner.write_report": ("write_report",),

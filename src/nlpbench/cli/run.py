@@ -20,7 +20,8 @@ def run(
     solver: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME", help="A name, 'name[option=value]', ampl:PATH or a .py. Repeatable."
+            metavar="NAME",
+            help="A name, 'name[option=value]', ampl:PATH or FILE.py[:FUNCTION]. Repeatable.",
         ),
     ] = None,
     starts: Annotated[
