@@ -143,7 +143,8 @@ class Script:
                 taken = self.host.snapshot(Taken(nlp, options=options))
         if not isinstance(taken.nlp, InputError):
             taken = replace(taken, nlp=taken.nlp.labelled(params=complete))
-        return replace(taken, stopped_by=stopped_by)
+        name = getattr(opened.model.build, "__name__", "its builder")
+        return replace(taken, stopped_by=stopped_by, builder=name)
 
     @contextmanager
     def _builder_running(

@@ -35,6 +35,8 @@ class Taken:
     summary: SolveSummary | None = None
     stopped_by: str = ""
     """The error that ended the script after this solve, when a later one might have been meant."""
+    builder: str = ""
+    """The function that made this solve, if nlpbench called it."""
     pyomo_pickle: bytes = b""
 
 
@@ -72,6 +74,12 @@ class Solve:
         except InputError as error:
             return Taken(type(error)(f"{self.call.place}: {error}"), summary=self.summary)
         warnings = [f"{self.call.place}: {text}" for text in self._warnings]
+        solver = self.call.solver
+        if self.number > 1 and not (_follows_model(solver) or "problem_given" in vars(solver)):
+            warnings.append(
+                f"{self.call.place}: {self.call.solver_name} is set to pass over some changes to "
+                "its model, but the problem has them all"
+            )
         return Taken(nlp, warnings, options, self.summary)
 
 

@@ -183,8 +183,11 @@ def which_solve(examined: Examined) -> str:
     )
     if examined.stopped_by:
         line += f" The script then failed, so this may be the wrong solve: {examined.stopped_by}."
-    path = os.path.relpath(source.file) if source.file.is_relative_to(Path.cwd()) else file
-    return f"{line} See all with `nlpbench list {shlex.quote(path)} --solves`; pick one as {file}:N"
+    if examined.builder:  # the file's own solves, which can be listed, are others
+        return f"{line} To take another, have {examined.builder} return that model unsolved"
+    is_near = source.file.is_relative_to(Path.cwd())
+    path = shlex.quote(os.path.relpath(source.file) if is_near else str(source.file))
+    return f"{line} See all with `nlpbench list {path} --solves`; pick one as {path}:N"
 
 
 def _counted(count: int | None, noun: str) -> str:

@@ -85,6 +85,8 @@ class Examined:
     """The solve of a script that the problem was taken from."""
     stopped_by: str = ""
     """What ended that script afterwards, when a later solve might have been meant."""
+    builder: str = ""
+    """The function that made that solve, if nlpbench called it, and not the script."""
 
 
 def unopened(request: ProblemRequest, failure: Failure) -> Examined:

@@ -144,7 +144,12 @@ class _Order:
                         self.builder.restart_clock()
                         self.builder.send(Made(place, examined, "begun"))
                     taken = build(examined.problem.params)
-                    examined = replace(examined, solve=taken.summary, stopped_by=taken.stopped_by)
+                    examined = replace(
+                        examined,
+                        solve=taken.summary,
+                        stopped_by=taken.stopped_by,
+                        builder=taken.builder,
+                    )
                     examined = self._completed(examined, model, taken)
                 given |= examined.given.keys()
                 for text in (*warnings, *taken.warnings) if final else ():

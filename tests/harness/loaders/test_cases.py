@@ -111,7 +111,7 @@ def test_the_line_says_which_solve_was_taken_when_no_rule_can_know(load, cases):
     line = load(cases / "scripts/steady_state_first.py").line
     assert "took solve 1, at steady_state_first.py, line 12" in line
     assert "1 variable, 0 constraints" in line
-    assert "nlpbench list steady_state_first.py --solves" in line
+    assert f"nlpbench list {cases / 'scripts/steady_state_first.py'} --solves" in line
 
 
 def test_starting_multipliers_reach_the_solver(load, cases):

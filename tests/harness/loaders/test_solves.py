@@ -295,6 +295,18 @@ def test_without_a_nonlinear_optimization_the_first_objective_counts(write, load
     assert cause in loaded.line if cause else "failed" not in loaded.line
 
 
+def test_a_solver_that_stops_following_its_model_gets_a_warning(write, load):
+    script = APPSI + "s.solve(m); s.update_config.update_params = False; m.p = 1; s.solve(m)"
+    assert "is set to pass over some changes" in load(write("m.py", MODEL + script), "2").notes[0]
+
+
+def test_no_list_of_solves_is_advised_for_a_builder_that_the_file_never_calls(write, load):
+    head, _, body = (MODEL + IPOPT + "s.solve(m)").partition("import *")
+    line = load(write("m.py", f"{head}import *\ndef study():{indent(body, ' ')}")).line
+    assert "took solve 1, at m.py, line 7" in line
+    assert line.endswith("To take another, have study return that model unsolved")
+
+
 def test_a_persistent_solver_that_missed_a_change_is_refused(write, load):
     script = "s = SolverFactory('gurobi_persistent'); s.set_instance(m); m.p = 1; s.solve()"
     with pytest.raises(UnsupportedError, match="gurobi_persistent has not been told"):
