@@ -208,7 +208,9 @@ class Script:
 
     def _on_solve(self, call: SolveCall) -> None:
         if not hasattr(call.model, "component_data_objects"):
-            return  # Pyomo will say what is wrong
+            if isinstance(call.model, str):
+                warn(f"{call.place}: this solve of a file is not counted; name that file itself")
+            return  # for anything else, Pyomo will say what is wrong
         if os.getpid() != self._process:
             child_processes.report_solve(call)
         elif self._in_builder:

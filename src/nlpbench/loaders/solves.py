@@ -1,9 +1,12 @@
 """The solves that a script makes, and the rule for which of them is its problem."""
 
+import inspect
 from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,7 @@ from nlpbench.core.nlp import Nlp
 from nlpbench.core.notes import collected_warnings
 from nlpbench.core.stored_problem import StoredProblem
 from nlpbench.errors import InputError, UnsupportedError
+from nlpbench.files.paths import is_installed
 from nlpbench.loaders.pyomo_models import has_objective
 from nlpbench.loaders.pyomo_solvers import SolveCall, ipopt_options
 
@@ -73,14 +77,17 @@ class Solve:
             options = _options(self.call, nlp)
         except InputError as error:
             return Taken(type(error)(f"{self.call.place}: {error}"), summary=self.summary)
-        warnings = [f"{self.call.place}: {text}" for text in self._warnings]
-        solver = self.call.solver
-        if self.number > 1 and not (_follows_model(solver) or "problem_given" in vars(solver)):
-            warnings.append(
-                f"{self.call.place}: {self.call.solver_name} is set to pass over some changes to "
-                "its model, but the problem has them all"
-            )
+        warnings = [f"{self.call.place}: {text}" for text in (*self._warnings, *self._doubts())]
         return Taken(nlp, warnings, options, self.summary)
+
+    def _doubts(self) -> Iterator[str]:
+        """Why the solver's problem may not be its model, where that cannot be checked."""
+        solver, name = self.call.solver, self.call.solver_name
+        if self.number > 1 and not (_follows_model(solver) or "problem_given" in vars(solver)):
+            yield f"{name} is set to pass over some changes to its model, but the problem has them"
+        code = getattr(inspect.unwrap(type(solver).solve), "__code__", None)
+        if code and not is_installed(Path(code.co_filename)):
+            yield f"{name} is your own solver, and what it would do to the model is left out"
 
 
 def kind_of(stored: StoredProblem) -> str:

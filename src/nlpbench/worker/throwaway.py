@@ -12,8 +12,6 @@ from os import _exit  # a script's process replaces `os._exit`
 from pathlib import Path
 from typing import NoReturn
 
-import psutil
-
 from nlpbench.core.source import is_notebook
 from nlpbench.errors import InputError
 from nlpbench.loaders.models import import_pyomo
@@ -70,6 +68,8 @@ def _run(
     send: Callable[[object], None],
     send_ending: Callable[[Ending], object],
 ) -> NoReturn:
+    import psutil
+
     def end(error: BaseException | None) -> NoReturn:
         # One that outlived the script could change a file after that has been put back.
         for process in psutil.Process().children(recursive=True):

@@ -300,6 +300,26 @@ def test_a_solver_that_stops_following_its_model_gets_a_warning(write, load):
     assert "is set to pass over some changes" in load(write("m.py", MODEL + script), "2").notes[0]
 
 
+OWN_SOLVER = """
+@SolverFactory.register('mine')
+class Mine:
+    def solve(self, model):
+        model.p = 3
+SolverFactory('mine').solve(m)
+"""
+
+
+@pytest.mark.parametrize(
+    ("script", "warning"),
+    [
+        (OWN_SOLVER, "mine is your own solver"),
+        (IPOPT + "m.write('m.nl'); s.solve('m.nl')", "this solve of a file is not counted"),
+    ],
+)
+def test_a_solve_that_cannot_be_followed_gets_a_warning(write, load, script, warning):
+    assert warning in load(write("m.py", MODEL + script)).notes[0]
+
+
 def test_no_list_of_solves_is_advised_for_a_builder_that_the_file_never_calls(write, load):
     head, _, body = (MODEL + IPOPT + "s.solve(m)").partition("import *")
     line = load(write("m.py", f"{head}import *\ndef study():{indent(body, ' ')}")).line
