@@ -9,7 +9,7 @@ from pathlib import Path
 
 from nlpbench.benchmarks.lemmas.examination import examine
 from nlpbench.benchmarks.lemmas.samples import sample_instances
-from nlpbench.benchmarks.lemmas.verdict import FILES, Case, Findings, write_findings
+from nlpbench.benchmarks.lemmas.verdict import FILES, ExaminedInstance, Findings, write_findings
 from nlpbench.errors import InputError
 from nlpbench.files.output import write_csv
 from nlpbench.models.human_channel import HUMAN_CHANNEL
@@ -92,7 +92,7 @@ def _sampled(scratch: Path, count: int, seed: int) -> Path:
     return path
 
 
-def _cases(results: StoredResults) -> Iterator[Case]:
+def _cases(results: StoredResults) -> Iterator[ExaminedInstance]:
     def column(solver: str, name: str) -> dict[str, float]:
         rows = results.comparison[results.comparison["solver"] == solver]
         return dict(zip(rows["problem"], map(float, rows[name]), strict=True))
@@ -103,4 +103,6 @@ def _cases(results: StoredResults) -> Iterator[Case]:
         point = results.best_point(problem.name, _NUMERIC)
         schedule = None if point is None else work_and_rest(point, instance.tasks)
         examination = examine(instance, schedule, structured)
-        yield Case(problem.name, instance, structured, examination, bounds[problem.name])
+        yield ExaminedInstance(
+            problem.name, instance, structured, examination, bounds[problem.name]
+        )

@@ -24,7 +24,7 @@ _MISPRINTED = "lemma_5_many"
 _WIDTH = 88
 
 
-class Case(NamedTuple):
+class ExaminedInstance(NamedTuple):
     name: str
     instance: Instance
     structured: float
@@ -62,7 +62,7 @@ class Findings:
     """Whether nothing failed but the printed clause of Lemma 5 for N < 2m."""
 
 
-def write_findings(folder: Path, cases: Sequence[Case]) -> Findings:
+def write_findings(folder: Path, cases: Sequence[ExaminedInstance]) -> Findings:
     tallies = [_tally(claim, cases) for claim in CLAIMS]
     refuted = any(tally.fails for tally in tallies if tally.claim != _MISPRINTED)
     findings = Findings(
@@ -78,7 +78,7 @@ def write_findings(folder: Path, cases: Sequence[Case]) -> Findings:
     return findings
 
 
-def _tally(claim: str, cases: Sequence[Case]) -> _Tally:
+def _tally(claim: str, cases: Sequence[ExaminedInstance]) -> _Tally:
     outcomes = [case.examination.readings[claim].outcome for case in cases]
     failures = [case for case, outcome in zip(cases, outcomes, strict=True) if outcome == "fails"]
     counterexample = ""
@@ -92,7 +92,7 @@ def _tally(claim: str, cases: Sequence[Case]) -> _Tally:
     return _Tally(claim, applies, holds, len(failures), undecided, counterexample)
 
 
-def _instance_row(case: Case) -> dict[str, object]:
+def _instance_row(case: ExaminedInstance) -> dict[str, object]:
     policy, seen = optimal_policy(**vars(case.instance)), case.examination
     return {
         "name": case.name,
@@ -110,7 +110,7 @@ def _instance_row(case: Case) -> dict[str, object]:
     }
 
 
-def _verdict(tallies: Sequence[_Tally], cases: Sequence[Case]) -> str:
+def _verdict(tallies: Sequence[_Tally], cases: Sequence[ExaminedInstance]) -> str:
     tests, undecided = sum(t.applies for t in tallies), sum(t.undecided for t in tallies)
     held = [tally.claim for tally in tallies if tally.holds and not tally.fails]
     untested = [tally.claim for tally in tallies if not tally.holds and not tally.fails]
@@ -127,7 +127,7 @@ def _verdict(tallies: Sequence[_Tally], cases: Sequence[Case]) -> str:
     return "\n\n".join(textwrap.fill(text, _WIDTH) for text in paragraphs if text)
 
 
-def _proof(cases: Sequence[Case]) -> str:
+def _proof(cases: Sequence[ExaminedInstance]) -> str:
     if beaten := [case.name for case in cases if case.beats_bound]:
         return (
             f"The bound FAILS: a feasible schedule exceeds it on "

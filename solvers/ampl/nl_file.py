@@ -13,7 +13,7 @@ from nlpbench.ampl.sol import Counts
 from nlpbench.core.graph import Indices
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.errors import UnsupportedError
-from nlpbench.solvers.ampl.nl_terms import TEMPLATES, Row, Terms
+from nlpbench.solvers.ampl.nl_terms import TEMPLATES, RowTerms, Terms
 
 _HOLDS_REALS = 4
 
@@ -130,7 +130,9 @@ def nl_file(
     return NlFile(nlp, columns, rows, "".join(before_start).encode(), "".join(after_start).encode())
 
 
-def _columns(order: Indices, bodies: list[Row], objective: Row) -> tuple[Indices, tuple[int, ...]]:
+def _columns(
+    order: Indices, bodies: list[RowTerms], objective: RowTerms
+) -> tuple[Indices, tuple[int, ...]]:
     """The file's variables, and the header's counts of the nonlinear ones.
 
     First come those that are nonlinear in both the constraints and the objective, then those in the

@@ -50,7 +50,7 @@ may be written more than once, and ? is the first operand as a condition."""
 _MOST_REPEATED_PARTS = 1000
 
 
-class Row(NamedTuple):
+class RowTerms(NamedTuple):
     constant: float
     linear: dict[int, float]
     formula: list[str | int]
@@ -99,7 +99,7 @@ class Terms:
             else:
                 self._add(node, operation, templates[operation], child[span], weight[span])
 
-    def row(self, place: int, sign: float = 1.0, *, with_constant: bool = False) -> Row:
+    def row(self, place: int, sign: float = 1.0, *, with_constant: bool = False) -> RowTerms:
         """One of the roots times `sign`. Its constant is in its formula only if that is asked."""
         node, weight = self._roots[place]
         total = self._gathered([node], [sign * weight])
@@ -117,9 +117,9 @@ class Terms:
         if with_constant and total.constant and terms:
             terms = [_joined(terms), f"n{total.constant!r}\n"]
         formula = _flat(_joined(terms)) if terms else []
-        return Row(total.constant, total.linear, formula, self._variables_in(formula))
+        return RowTerms(total.constant, total.linear, formula, self._variables_in(formula))
 
-    def definitions(self, rows: list[Row]) -> dict[int, list[str | int]]:
+    def definitions(self, rows: list[RowTerms]) -> dict[int, list[str | int]]:
         """The defined variables that these rows need. Each refers only to those before it."""
         needed = set[str | int]().union(*(row.formula for row in rows))
         for index, formula in reversed(self._definitions.items()):

@@ -15,8 +15,9 @@ from typing import Any
 
 from nlpbench.core.model import Model, Params
 from nlpbench.core.nlp import Nlp
-from nlpbench.core.source import Source, digest
+from nlpbench.core.source import Source
 from nlpbench.errors import InputError, InputWarning
+from nlpbench.files.digest import digest
 from nlpbench.loaders.parameters import defaults
 from nlpbench.loaders.plugins import installed_model
 from nlpbench.loaders.surroundings import seed_random_numbers

@@ -17,7 +17,7 @@ from IPython.utils.text import SList
 from traitlets.config import Config
 
 from nlpbench.core.notes import warn
-from nlpbench.core.source import code_cells, is_notebook
+from nlpbench.files.notebook_cells import code_cells, is_notebook
 from nlpbench.loaders.surroundings import ignore
 
 _INSTALLERS = ("pip", "conda", "mamba", "micromamba", "uv")

@@ -35,7 +35,7 @@ from nlpbench.loaders.parameters import defaults
 from nlpbench.loaders.pyomo_models import has_objective, models_in
 from nlpbench.loaders.pyomo_solvers import SolveCall, intercept_solves, provide_ipopt
 from nlpbench.loaders.serial_pools import make_pools_serial
-from nlpbench.loaders.solves import NONLINEAR, Choice, Solve, Taken, kind_of, note_instance
+from nlpbench.loaders.solves import NONLINEAR, Choice, ScriptSolve, Taken, kind_of, note_instance
 from nlpbench.loaders.user_file import UserFile
 
 # A file that goes on to benchmark its own model is done with building it.
@@ -51,7 +51,7 @@ class Search(Protocol):
 
     def wants_main(self) -> bool: ...
 
-    def at_solve(self, solve: Solve) -> None: ...
+    def at_solve(self, solve: ScriptSolve) -> None: ...
 
     def at_end(self, error: InputError | None) -> None: ...
 
@@ -103,7 +103,7 @@ class Script:
             self._end(error)
         self._end(None)
 
-    def take(self, solve: Solve) -> Taken:
+    def take(self, solve: ScriptSolve) -> Taken:
         return self.host.snapshot(solve.take(self.host.relax_integers))
 
     def explained(self, error: BaseException) -> InputError:
@@ -121,7 +121,7 @@ class Script:
         def on_solve(call: SolveCall) -> None:
             nonlocal count
             count += 1
-            if not choice.is_final and choice.wants(solve := Solve(count, call)):
+            if not choice.is_final and choice.wants(solve := ScriptSolve(count, call)):
                 choice.keep(self.take(solve))
             if choice.is_final and next(stops, False):
                 raise _Stop
@@ -218,7 +218,7 @@ class Script:
         else:
             with self._own_work():
                 self.solve_count += 1
-                solve = Solve(self.solve_count, call)
+                solve = ScriptSolve(self.solve_count, call)
                 for search in self._waiting():
                     search.at_solve(solve)
 

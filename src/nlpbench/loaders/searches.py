@@ -21,7 +21,7 @@ from nlpbench.loaders.models import OpenModel
 from nlpbench.loaders.parameters import defaults
 from nlpbench.loaders.pyomo_models import CONCRETE, as_model, instances
 from nlpbench.loaders.script import Script, Search
-from nlpbench.loaders.solves import Choice, Solve, Taken
+from nlpbench.loaders.solves import Choice, ScriptSolve, Taken
 
 _USES_PYOMO = r"(?m)^\s*(from|import) +(pyomo|idaes)|SolverFactory|ConcreteModel|get_solver"
 
@@ -74,7 +74,7 @@ class _Numbered:
     def wants_main(self) -> bool:
         return True
 
-    def at_solve(self, solve: Solve) -> None:
+    def at_solve(self, solve: ScriptSolve) -> None:
         if self._choice is None:
             _fill_with_solve(self._order, self._script.take(solve), str(solve.number))
         elif self._choice.wants(solve):
@@ -120,7 +120,7 @@ class _ByRule:
         is_wanted = not (self._name or self.is_done)
         return is_wanted and self._file.mentions(_USES_PYOMO, with_helpers=True)
 
-    def at_solve(self, solve: Solve) -> None:
+    def at_solve(self, solve: ScriptSolve) -> None:
         named = self._names.get(self._name)
         is_wanted = not self._name or named is solve.call.model or callable(named)
         if is_wanted and not self._choice.is_final and self._choice.wants(solve):

@@ -44,7 +44,7 @@ class Taken:
     pyomo_pickle: bytes = b""
 
 
-class Solve:
+class ScriptSolve:
     """One call of a solver. Ask for `summary` and `take` before the script goes on."""
 
     def __init__(self, number: int, call: SolveCall) -> None:
@@ -137,7 +137,7 @@ class Choice:
     def taken(self) -> Taken | None:
         return self._kept[0] if len(self._kept) == self._kept.maxlen else None
 
-    def wants(self, solve: Solve) -> bool:
+    def wants(self, solve: ScriptSolve) -> bool:
         """If it does, hand the solve to `keep`."""
         if self._number is not None:
             self.is_final = solve.number == self._number

@@ -13,9 +13,10 @@ from importlib.util import decode_source
 from pathlib import Path
 from types import FrameType, ModuleType
 
-from nlpbench.core.source import Source, code_cells, is_notebook
+from nlpbench.core.source import Source
 from nlpbench.errors import InputError
 from nlpbench.files.accesses import Accesses, module_files
+from nlpbench.files.notebook_cells import code_cells, is_notebook
 from nlpbench.files.paths import is_installed
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from nlpbench.core.settings import RunSettings
-from nlpbench.core.source import digest
 from nlpbench.errors import Notes
+from nlpbench.files.digest import digest
 from nlpbench.results.manifest import Manifest, ProblemRecord
 from nlpbench.runner import recorded_plan
 from nlpbench.runner.planner import build_problems, examine_problems, with_script_options

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
 
-from nlpbench.core.source import object_source
+from nlpbench.core.pickling import object_source
 from nlpbench.errors import InputError, Notes, in_any_case, unknown_name
 from nlpbench.files.output import image_path
 from nlpbench.results.manifest import Manifest, ProblemRecord, read_manifest

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from nlpbench.core.settings import RunSettings, leaves, nested, overlaid
-from nlpbench.core.source import digest
 from nlpbench.errors import InputError
+from nlpbench.files.digest import digest
 from nlpbench.results.folder import StoredResults, load_results
 from nlpbench.results.manifest import Manifest, OptimumRecord, ProblemRecord
 from nlpbench.runner import recorded_plan

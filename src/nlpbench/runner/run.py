@@ -12,9 +12,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from nlpbench.core.pickling import own_modules_by_value
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import Solver
-from nlpbench.core.source import own_modules_by_value
 from nlpbench.errors import InputError, Notes, UnsupportedError
 from nlpbench.files.schema import checked
 from nlpbench.runner.destination import Destination

@@ -11,8 +11,9 @@ from pathlib import Path
 
 from nlpbench.core.blob import Spool
 from nlpbench.core.settings import RunSettings
-from nlpbench.core.source import EVERY_SOLVE, digest
+from nlpbench.core.source import EVERY_SOLVE
 from nlpbench.errors import InputError
+from nlpbench.files.digest import digest
 from nlpbench.suites.suite import ProblemRequest
 from nlpbench.supervisor.child import WorkerLost
 from nlpbench.supervisor.pool import Pool

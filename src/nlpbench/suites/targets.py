@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from nlpbench.core.model import Params
+from nlpbench.core.pickling import object_source
 from nlpbench.core.settings import leaves, nested, overlaid
 from nlpbench.core.solver import Solver
-from nlpbench.core.source import Source, object_source
+from nlpbench.core.source import Source
 from nlpbench.errors import InputError, InputWarning, in_any_case
 from nlpbench.files.decode import read_text
 from nlpbench.files.table import Cell, fold

@@ -12,8 +12,8 @@ from pydantic import BaseModel
 
 from nlpbench.core.model import Model, Reference, Size, Thesis
 from nlpbench.core.solver import Options
-from nlpbench.core.source import digest
 from nlpbench.errors import InputError, UnsupportedError, unknown_name
+from nlpbench.files.digest import digest
 from nlpbench.loaders import plugins
 from nlpbench.loaders.models import nl_files, open_model
 from nlpbench.loaders.parameters import (

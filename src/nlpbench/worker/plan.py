@@ -10,7 +10,8 @@ from nlpbench.core.blob import Blob
 from nlpbench.core.model import DEFAULT_SOLVERS, Params, Reference, Size, SolveSummary, Thesis
 from nlpbench.core.settings import RunSettings
 from nlpbench.core.solver import Options, Proof, Route, Status
-from nlpbench.core.source import Source, digest
+from nlpbench.core.source import Source
+from nlpbench.files.digest import digest
 from nlpbench.files.table import Cell
 from nlpbench.results.manifest import OptimumRecord
 from nlpbench.suites.suite import ProblemRequest

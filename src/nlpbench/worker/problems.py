@@ -19,11 +19,11 @@ from nlpbench.core.model import Params, Sampler
 from nlpbench.core.nlp import Nlp, PyomoForm, Vector
 from nlpbench.core.notes import collected_warnings, warn
 from nlpbench.core.settings import RunSettings
-from nlpbench.core.source import digest
 from nlpbench.core.starts import Starts
 from nlpbench.core.stored_problem import StoredProblem
 from nlpbench.core.variation import named_variables
 from nlpbench.errors import InputError
+from nlpbench.files.digest import digest
 from nlpbench.loaders.models import OpenModel, import_pyomo, open_model
 from nlpbench.loaders.parameters import defaults
 from nlpbench.results.identity import identity

@@ -12,8 +12,8 @@ from os import _exit  # a script's process replaces `os._exit`
 from pathlib import Path
 from typing import NoReturn
 
-from nlpbench.core.source import is_notebook
 from nlpbench.errors import InputError
+from nlpbench.files.notebook_cells import is_notebook
 from nlpbench.loaders.models import import_pyomo
 from nlpbench.worker.clock import Clock, Phase
 from nlpbench.worker.messages import Done, OutOfMemory, Raised, RunUsersCode

@@ -11,7 +11,8 @@ from nlpbench.core import notes
 from nlpbench.core.blob import Blob, blob_of
 from nlpbench.core.model import Model, Params
 from nlpbench.core.nlp import Nlp
-from nlpbench.core.source import Source, pickled
+from nlpbench.core.pickling import pickled
+from nlpbench.core.source import Source
 from nlpbench.errors import InputError
 from nlpbench.files.accesses import Accesses
 from nlpbench.loaders.models import open_model

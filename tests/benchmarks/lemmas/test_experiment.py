@@ -8,7 +8,7 @@ from nlpbench import InputError
 from nlpbench.benchmarks.lemmas import check_lemmas
 from nlpbench.benchmarks.lemmas.examination import examine
 from nlpbench.benchmarks.lemmas.samples import sample_instances
-from nlpbench.benchmarks.lemmas.verdict import Case, write_findings
+from nlpbench.benchmarks.lemmas.verdict import ExaminedInstance, write_findings
 from nlpbench.models.human_channel.instance import Instance
 from nlpbench.solvers.structured import optimal_policy
 
@@ -67,7 +67,7 @@ def test_each_instance_has_a_bound_just_above_the_policy(findings):
 def test_a_missing_or_beaten_bound_proves_nothing(tmp_path, bounds, passed, words):
     instance, policy = Instance(3, 7.4, 0.7), optimal_policy(3, 7.4, 0.7)
     seen = examine(instance, (policy.work(), policy.rest()), policy.objective)
-    cases = [Case("three", instance, policy.objective, seen, bound) for bound in bounds]
+    cases = [ExaminedInstance("three", instance, policy.objective, seen, bound) for bound in bounds]
     findings = write_findings(tmp_path, cases)
     assert findings.passed == passed
     assert words in " ".join(findings.verdict.split())

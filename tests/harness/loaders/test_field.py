@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from nlpbench import load_results
-from nlpbench.core.source import code_cells
+from nlpbench.files.notebook_cells import code_cells
 
 # Each file's docstring says where its value comes from.
 RIGHT = {

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from nlpbench import InputError, UnsupportedError
-from nlpbench.core.source import digest
+from nlpbench.files.digest import digest
 
 MODEL = """
 from pyomo.environ import *

@@ -6,7 +6,8 @@ import pytest
 from scipy.optimize import minimize
 
 from nlpbench import Claim, InputError, Settings
-from nlpbench.core.source import Source, object_source
+from nlpbench.core.pickling import object_source
+from nlpbench.core.source import Source
 from nlpbench.loaders.solvers import as_solver, load_solver
 
 

@@ -60,7 +60,7 @@ class Excerpt:
     total: int
 
 
-class Cell(NamedTuple):
+class ResultCell(NamedTuple):
     kind: str
     text: str
     detail: str = ""
@@ -82,7 +82,7 @@ class ProblemLine(NamedTuple):
     reference: float
     reference_kind: str
     size: Size | None
-    cells: list[Cell]
+    cells: list[ResultCell]
     status: str
     """`infeasible`, `unbounded` or `unknown`, and empty for any other problem."""
 
@@ -145,7 +145,7 @@ def _line(study: Study, rows: Mapping[str, _Row], size: Size | None) -> ProblemL
     values = [
         value for value, _ in group_optima(solved, first["sense"], study.manifest.tolerances.gap)
     ]
-    cells = dict.fromkeys(study.all_solvers, Cell("absent", "not run"))
+    cells = dict.fromkeys(study.all_solvers, ResultCell("absent", "not run"))
     for label, row in rows.items():
         flags = {
             "solved": row["successes"],
@@ -172,7 +172,7 @@ def _line(study: Study, rows: Mapping[str, _Row], size: Size | None) -> ProblemL
     return ProblemLine(first["problem"], first["reference"], kind, size, [*cells.values()], status)
 
 
-def _cell(row: _Row, study: Study) -> Cell:
+def _cell(row: _Row, study: Study) -> ResultCell:
     if row["bound_only"] and not math.isnan(row["bound"]):
         return _bound_cell(row)
     claim = study.verdicts_on_claims.get((row["problem"], row["solver"]), "")
@@ -180,10 +180,12 @@ def _cell(row: _Row, study: Study) -> Cell:
     if not row["verified"] or (is_unbounded and not row["successes"]):
         if row["false_claims"]:
             count = f"{row['false_claims']:,}/{row['starts']:,}" if row["starts"] > 1 else ""
-            return Cell("false", "false claim", count, order=(3,), warning=row["false_claim_size"])
+            return ResultCell(
+                "false", "false claim", count, order=(3,), warning=row["false_claim_size"]
+            )
         status, _, verdict = (claim or row["status"]).partition(", ")
         kind = "absent" if row["bound_only"] else "detected" if row["detected"] else "failed"
-        return Cell(kind, status, verdict, order=(1.5 if row["detected"] else 2,))
+        return ResultCell(kind, status, verdict, order=(1.5 if row["detected"] else 2,))
     warnings = {
         "refuted": row["local_optimum"] == "refuted",
         "conflict": row["conflict"],
@@ -203,11 +205,11 @@ def _cell(row: _Row, study: Study) -> Cell:
             words = (
                 ("no local optimum", distance) if is_stationary else ("not stationary", residual)
             )
-        return Cell("miss", *words, tip, (1, row["gap"], 0), best, warning)
+        return ResultCell("miss", *words, tip, (1, row["gap"], 0), best, warning)
     beats = ", beats it" if row["beats_reference"] and not row["conflict"] else ""
     seconds = row["seconds_to_hit"]
     details = [] if math.isnan(seconds) else [duration(seconds)]
-    return Cell(
+    return ResultCell(
         "hit" if count == row["starts"] else "some",
         f"{count:,}/{row['starts']:,}{beats}",
         ", ".join(details if row["hits"] or is_unbounded else [*details, distance]),
@@ -218,13 +220,13 @@ def _cell(row: _Row, study: Study) -> Cell:
     )
 
 
-def _bound_cell(row: _Row) -> Cell:
+def _bound_cell(row: _Row) -> ResultCell:
     bound, warning = row["bound"], "conflict" if row["conflict"] else ""
     margin = -gap(bound, row["reference"], row["sense"])
     if warning or not math.isfinite(margin):
-        return Cell("bound", "bound", objective(bound), best=bound, warning=warning)
+        return ResultCell("bound", "bound", objective(bound), best=bound, warning=warning)
     detail, tip = f"within {at_most(abs(margin))}", f"bound {objective(bound)}"
-    return Cell("bound", "bound", detail, tip, (0, margin), bound)
+    return ResultCell("bound", "bound", detail, tip, (0, margin), bound)
 
 
 def landscapes(study: Study, shares: pd.DataFrame) -> Excerpt:

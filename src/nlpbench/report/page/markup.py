@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from nlpbench.report.numbers.ranking import Summary
 from nlpbench.report.numbers.study import Study
-from nlpbench.report.page.details import Cell, ProblemLine
+from nlpbench.report.page.details import ProblemLine, ResultCell
 from nlpbench.report.words import MISSING, plural
 
 _SOLVERS_ACROSS = 3
@@ -130,7 +130,7 @@ def _flush_right(cells: Iterable[str]) -> list[str]:
     return [rf"\hfill\llap{{{cell}\enspace}}" for cell in cells]
 
 
-def _cell_as_latex(cell: Cell) -> str:
+def _cell_as_latex(cell: ResultCell) -> str:
     words = _latex(", ".join(filter(None, (cell.text, cell.detail, cell.warning))))
     value = "" if math.isnan(cell.best) else rf"{_number(cell.best)}\break "
     return _ragged(value + words)
