@@ -76,9 +76,9 @@ def test_level_solvers_are_named_wherever_they_are_ranked(make_results, closing,
 
 
 def test_being_level_is_not_transitive():
-    duels = {pair: {"level": set(pair) != {"a", "c"}} for pair in product("abc", repeat=2)}
+    pairwise = {pair: {"level": set(pair) != {"a", "c"}} for pair in product("abc", repeat=2)}
 
-    assert level_groups("abc", duels) == [["a", "b"], ["b", "c"]]
+    assert level_groups("abc", pairwise) == [["a", "b"], ["b", "c"]]
 
 
 @pytest.mark.parametrize(
@@ -94,9 +94,9 @@ def test_a_lead_holds_on_both_clocks_and_beyond_the_spread(make_results, letters
     rows = {"a": {"cpu_seconds": 1.0}, "b": slow}
     results = make_results({"p": {"a": "hhhh", "b": letters}}, rows=rows)
 
-    duels = study_of(results).duels
+    pairwise = study_of(results).pairwise
 
-    assert duels["a", "b"]["faster"] == duels["b", "a"]["slower"] == leads
+    assert pairwise["a", "b"]["faster"] == pairwise["b", "a"]["slower"] == leads
     assert ("a is the fastest" in html_of(results)) == leads
     assert ("The times of b were disturbed" in html_of(results)) == (
         slow["seconds"] > slow["cpu_seconds"]
@@ -107,11 +107,11 @@ def test_times_are_compared_only_by_the_same_route(make_results):
     outcomes = by_problem(a="hhh", b="hhm", exe="hhh")
     results = make_results(outcomes, seconds={"b": 3.0}, records={"exe": {"route": "executable"}})
 
-    duels = study_of(results).duels
+    pairwise = study_of(results).pairwise
 
-    assert (duels["a", "b"]["faster"], duels["b", "a"]["time_ratio"]) == (2, pytest.approx(3))
-    assert duels["a", "exe"]["faster"] is None
-    assert np.isnan(duels["a", "exe"]["time_ratio"])
+    assert (pairwise["a", "b"]["faster"], pairwise["b", "a"]["time_ratio"]) == (2, pytest.approx(3))
+    assert pairwise["a", "exe"]["faster"] is None
+    assert np.isnan(pairwise["a", "exe"]["time_ratio"])
 
 
 def test_another_stationarity_judges_the_stored_residuals_again(make_results, page):

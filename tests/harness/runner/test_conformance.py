@@ -160,6 +160,6 @@ def test_an_unknown_solver_is_bad_input():
         nlpbench.check_solver("ipop")
 
 
-def test_the_manual_shows_the_example_as_it_is():
-    manual = (EXAMPLE.parents[1] / "docs" / "add-a-solver.md").read_text()
-    assert EXAMPLE.read_text().partition("\n\n")[2] in manual
+def test_the_manual_links_the_example():
+    page = EXAMPLE.parents[1] / "docs" / "reference" / "solver-interface.md"
+    assert f"(../../examples/{EXAMPLE.name})" in page.read_text()
