@@ -90,6 +90,7 @@ def test_lists_as_parameters_can_be_resumed_and_replayed(cli, write, bowl):
     assert "stationary" in cli("replay", "out", "--problem=listed", "--solver=ipopt").stdout
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(bowl, tmp_path):
     screen, terminal = pty.openpty()
     command = [sys.executable, "-m", "nlpbench", "run", bowl, "--starts=3", "--no-report"]

@@ -88,6 +88,7 @@ def through_pyomo(nlp, start):
 
 
 @pytest.mark.parametrize("vary", ["order", "units"])
+@pytest.mark.slow
 def test_every_kind_of_solver_keeps_the_optimum_of_a_convex_problem(run, vary):
     solvers = ["ipopt", "slsqp[ftol=1e-12,maxiter=999]", through_pyomo]
     solvers += ["ipopt-exe"] if shutil.which("ipopt") else []

@@ -127,6 +127,7 @@ def test_no_option_is_advised_that_would_be_refused(cli, cases):
     assert "--solver 'ipopt[" not in done.stderr
 
 
+@pytest.mark.slow
 def test_the_solves_of_a_file_are_listed_and_each_can_be_run(cli, cases):
     listed = cli("list", cases / "scripts/linear_first.py", "--solves").stdout.splitlines()
     assert listed[-1].split() == [

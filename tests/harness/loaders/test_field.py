@@ -27,6 +27,7 @@ RIGHT = {
 }
 
 
+@pytest.mark.slow
 def test_each_file_gives_its_right_value_also_when_resumed_from_elsewhere(
     run, field, tmp_path, monkeypatch
 ):

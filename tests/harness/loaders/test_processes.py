@@ -83,6 +83,7 @@ def test_no_program_outlives_its_script(write, load):
     assert has_ended(int(load(write("m.py", MODEL + LEAVES_A_PROGRAM)).at_zero))
 
 
+@pytest.mark.slow
 def test_files_run_where_a_process_cannot_be_copied(write, run, monkeypatch):
     site = write(
         "site/sitecustomize.py",

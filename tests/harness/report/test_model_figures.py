@@ -43,6 +43,7 @@ def drawn(results):
     return list(index["problem"])
 
 
+@pytest.mark.slow
 def test_an_installed_model_draws_again(tmp_path):
     params = {"tasks": 3, "horizon": 7, "x0": 0.6}
     results = nlpbench.run("human_channel", params=params, starts=1, jobs=1, out=tmp_path)

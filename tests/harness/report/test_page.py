@@ -248,6 +248,7 @@ def test_a_solver_keeps_its_colour_where_another_is_left_out(rogues):
         assert (style.color.lower() in svg) == (label != "exact")
 
 
+@pytest.mark.slow
 def test_a_thousand_problems_by_six_solvers_stay_under_ten_megabytes(make_results, words_of):
     outcomes = dict(zip("abcdef", ["hm", "hw", "ml", "hh", "eu", "wm"], strict=True))
     results = make_results({f"problem number {number}": outcomes for number in range(1000)})

@@ -136,6 +136,7 @@ def test_declining_some_problems_is_allowed_but_not_all(checked):
     assert not checked["structured"].passed
 
 
+@pytest.mark.slow
 def test_the_example_conforms():
     result = invoke(EXAMPLE)
     assert result.exit_code == 0, result.output

@@ -17,6 +17,7 @@ def first(run, write, bowl):
     return run(bowl, grid={"centre": [0, 1]}, solvers=solvers, starts=2)
 
 
+@pytest.mark.slow
 def test_an_edited_solver_is_redone_or_joins_under_a_new_label(first, run, write, bowl, cli):
     others = first.runs.query("solver == 'ipopt'")
     assert list(first.comparison["hits"]) == [2, 2, 0, 2]
@@ -48,6 +49,7 @@ def test_the_old_rows_stay_until_the_new_ones_are_complete(first, run, monkeypat
     assert before == {path: path.read_bytes() for path in first.folder.glob("*.*")}
 
 
+@pytest.mark.slow
 def test_unsolved_problems_are_selected_and_stay_selected(first, run, bowl, tmp_path):
     options = {"grid": {"centre": [0, 1, 2]}, "out": tmp_path / "again"}
     again = run(bowl, where=f"unsolved={first.folder}:mine", **options)

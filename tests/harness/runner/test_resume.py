@@ -61,6 +61,7 @@ def project(original, tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("project")
 class TestResuming:
+    @pytest.mark.slow
     def test_starts_and_solvers_are_added_and_nothing_is_redone(self, run, timeless, tmp_path):
         before = nlpbench.load_results("out").runs
         after = run("suite.toml", solvers=["ipopt"], starts=3, resume=True)
@@ -133,6 +134,7 @@ def test_references_and_the_build_limit_are_kept(run, write, bowl):
     assert (results.comparison["reference"][0], results.manifest.build_limit) == (0.5, 900)
 
 
+@pytest.mark.slow
 def test_a_setting_stays_until_the_user_changes_it(run, write, bowl):
     text = """
     starts = 16
@@ -161,6 +163,7 @@ def test_an_edited_options_file_is_refused(run, write, bowl):
         run(bowl, solvers=[solver], starts=2, resume=True)
 
 
+@pytest.mark.slow
 def test_an_installed_model_is_known_by_the_problem_that_it_builds(cli, write, bowl):
     addon = "import bowl, nlpbench\nMODEL = nlpbench.Model('theirs', lambda: bowl.build())\n"
     write("addon.py", addon)

@@ -120,6 +120,7 @@ MODEL = nlpbench.Model("bowl", lambda marks=(7, 8): build(), figure=draw)
     assert ",7.0," in (folder / "report" / "model-1-bowl.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_worker_builds_a_problem_once_and_has_one_blas_thread(run, write, bowl, tmp_path):
     log = (
         "import os\nprint(os.environ['OPENBLAS_NUM_THREADS'], file=open('builds', 'a'), flush=True)"

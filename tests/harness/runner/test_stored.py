@@ -29,6 +29,7 @@ def test_a_file_runs_once_and_no_worker_imports_pyomo(run, bowl):
     assert set(runs.query("solver == 'spy'")["message"]) == {"False"}
 
 
+@pytest.mark.slow
 def test_unseeded_data_is_the_same_for_every_start_replay_and_resume(run, tmp_path):
     script = Path(shutil.copy(DATA / "cases/files/unseeded.py", tmp_path))
     first = run(script, solvers=["ipopt", "slsqp"], starts=4, jobs=2)
@@ -84,6 +85,7 @@ def test_too_many_solves_are_refused_before_a_file_is_run(run, bowl):
     assert not bowl.with_name("count").exists()
 
 
+@pytest.mark.slow
 def test_scripts_of_one_folder_restore_its_files_even_at_their_limit(run, write, bowl):
     older = write("f/log.txt", "older")
     check = "assert open('log.txt').read() == 'older'\nopen('log.txt', 'w').write('new')\n"

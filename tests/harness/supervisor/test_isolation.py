@@ -8,6 +8,7 @@ import pytest
 from nlpbench import InputError
 
 
+@pytest.mark.slow
 def test_each_kind_of_trouble_costs_its_own_start_alone(run, troubled_suite, descendants):
     troubles = ["none", "hang", "none", "segfault", "raise", "grandchild", "exit", "print"]
     runs = run(troubled_suite(*troubles), starts=None, time_limit=0.5, jobs=2).runs
@@ -42,6 +43,7 @@ def test_too_low_a_memory_limit_is_refused_with_one_that_is_enough(run, bowl):
     assert list(runs["status"]) == ["converged"] * 2
 
 
+@pytest.mark.slow
 def test_a_model_that_hangs_or_crashes_while_building_spoils_no_other(run, write, bowl):
     hangs = write("hangs.py", "while True: pass")
     crashes = write("crashes.py", "import ctypes; ctypes.string_at(0)")

@@ -168,6 +168,7 @@ for use in (list, lambda problems: problems["HS71"]):
 
 
 @needs_cutest
+@pytest.mark.slow
 def test_ipopt_reaches_a_sample_of_the_published_values():
     if "NLPBENCH_SHARED" not in os.environ:
         pytest.skip("NLPBENCH_SHARED is not set")
