@@ -11,9 +11,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import nlpbench
+from nlpbench.results.rows import VERIFIED
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -78,3 +80,33 @@ def test_every_public_name_exists_and_is_documented():
     for name in nlpbench.__all__:
         assert getattr(nlpbench, name).__name__ == name
         assert f"`{name}" in reference
+
+
+def test_the_readmes_cutest_table_follows_from_the_committed_rows():
+    runs, pairs, ranking = (
+        pd.read_csv(ROOT / "results" / "cutest" / f"{name}.csv", index_col="solver")
+        for name in ("runs", "comparison", "ranking")
+    )
+    is_feasible = runs["problem"].isin(runs["problem"][runs["verdict"].isin(VERIFIED)])
+    counts = {
+        "Solved": runs["verdict"] == "stationary",
+        "Detected": (runs["claim_check"] == "upheld")
+        & ~(is_feasible & (runs["status"] == "infeasible")),
+        "Contradicted": pairs["contradicted_claims"],
+        "False": runs["false_claim"],
+    }
+    table = re.search(
+        r"^\| \| `.*?\n\n", (ROOT / "README.md").read_text(), re.MULTILINE | re.DOTALL
+    )
+    (_, *solvers), _, *rows = (
+        [cell.strip().replace("`", "") for cell in line.split("|")[1:-1]]
+        for line in table[0].strip().splitlines()
+    )
+    shown = {label.split()[0]: cells for label, *cells in rows}
+
+    levels = ranking["level_with"].fillna("").str.replace(";", ",")
+    assert shown.pop("Level") == list(levels[solvers])
+    assert shown == {
+        label: [str(count) for count in values.groupby("solver").sum()[solvers]]
+        for label, values in counts.items()
+    }
