@@ -6,7 +6,8 @@ They make up one CasADi function, since the same steps in NumPy cost a tenth of 
 import math
 import sys
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import casadi
@@ -17,6 +18,8 @@ from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.starts import sampling_box
 
 _PROBES = 4
+# Entries of a dense Jacobian. Making the formulas takes as long as solving so small a problem.
+_LARGEST_SHARED = 10_000
 # How far out of scale a variable may be before it gets a unit of its own.
 _LEEWAY = 1e3
 
@@ -66,24 +69,56 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     drift = MX.sym("drift", x.numel())
     cost, g = functions.values(x)
     gradient, jacobian = functions.gradient(x), functions.jacobian(x)
-
     # Constraints and bounds are judged alike, as limits on the vector (g, x).
-    values = casadi.vertcat(g, x)
-    lower, upper = np.append(nlp.g_lower, nlp.x_lower), np.append(nlp.g_upper, nlp.x_upper)
-    above_lower, below_upper = values - DM(lower), DM(upper) - values
-    excess = -fmin(above_lower, below_upper)
-    allowed_below, allowed_above = (
-        MX(DM(_allowance(nlp, end, feasibility))) for end in (lower, upper)
+    limits = np.append(nlp.g_lower, nlp.x_lower), np.append(nlp.g_upper, nlp.x_upper)
+    constants = (
+        *limits,
+        *(_allowance(nlp, end, feasibility) for end in limits),
+        # A multiplier that points to a missing limit becomes 0.
+        np.where(np.isfinite(nlp.g_lower), -np.inf, 0.0),
+        np.where(np.isfinite(nlp.g_upper), np.inf, 0.0),
+        [_typical_cost(nlp)],
     )
+    pattern = jacobian.sparsity()
+    is_shared = pattern.numel() + x.numel() <= _LARGEST_SHARED
+    formulas = _shared_formulas(pattern.serialize()) if is_shared else _formulas(pattern)
+    inputs = [x, multipliers, drift]
+    outputs = formulas.call(
+        [*inputs, cost, g, gradient, jacobian, MX(DM(np.concatenate(constants)))], not is_shared
+    )
+    names = ["x", "multipliers", "drift"]
+    return casadi.Function("referee", inputs, outputs, names, formulas.name_out())
+
+
+@lru_cache
+def _shared_formulas(pattern: str) -> casadi.Function:
+    return _formulas(casadi.Sparsity.deserialize(pattern))
+
+
+def _formulas(pattern: casadi.Sparsity) -> casadi.Function:
+    """The measures for any problem whose Jacobian has this pattern, from its values and limits."""
+    count, size = pattern.shape
+    x, drift, gradient = (MX.sym(name, size) for name in ("x", "drift", "gradient"))
+    multipliers, g = MX.sym("multipliers", count), MX.sym("g", count)
+    cost, jacobian = MX.sym("cost"), MX.sym("jacobian", pattern)
+    offsets = [0, *accumulate([count + size] * 4 + [count, count, 1])]
+    constants = MX.sym("constants", offsets[-1])
+    lower, upper, allowed_below, allowed_above, least, most, typical_cost = casadi.vertsplit(
+        constants, offsets
+    )
+
+    values = casadi.vertcat(g, x)
+    above_lower, below_upper = values - lower, upper - values
+    excess = -fmin(above_lower, below_upper)
     broken = casadi.logic_or(less(above_lower, -allowed_below), less(below_upper, -allowed_above))
     any_broken = mmax(broken)
     offending = if_else(any_broken, if_else(broken, excess), excess)
     worst = casadi.find(offending == mmax(offending))
 
     slacks = fmax(above_lower, 0), fmax(below_upper, 0)
-    floor = fmin(1, fmax(_typical_cost(nlp), fmax(fabs(cost), mmax(fabs(gradient)))))
+    floor = fmin(1, fmax(typical_cost, fmax(fabs(cost), mmax(fabs(gradient)))))
     units = _units(x, cost, floor)
-    usable = _usable_multipliers(nlp, multipliers)
+    usable = fmin(fmax(multipliers, least), most)
     residual, rounding, net, weights = _residual(usable, gradient, jacobian, drift, *slacks, units)
 
     # The bounds' multipliers are whatever the constraints leave of the gradient.
@@ -110,12 +145,13 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
         "net": net,
         "weights": weights,
     }
-    names = ["x", "multipliers", "drift"]
+    inputs = [x, multipliers, drift, cost, g, gradient, jacobian, constants]
     dense = [
         value if name == "jacobian" or value.is_dense() else casadi.densify(value)
         for name, value in outputs.items()
     ]
-    return casadi.Function("referee", [x, multipliers, drift], dense, names, [*outputs])
+    names = [f"input_{place}" for place in range(len(inputs))]
+    return casadi.Function("measures", inputs, dense, names, [*outputs])
 
 
 def tolerated_limits(nlp: Nlp, feasibility: float) -> tuple[Vector, Vector]:
@@ -137,13 +173,6 @@ def _allowance(nlp: Nlp, limits: Vector, feasibility: float) -> Vector:
     # Without its constant term, a constraint has the same limits however it is written.
     limits = limits - np.append(nlp.g_constant, np.zeros(nlp.x_lower.size))
     return feasibility * np.maximum(1.0, np.where(np.isfinite(limits), np.abs(limits), 1.0))
-
-
-def _usable_multipliers(nlp: Nlp, offered: MX) -> MX:
-    """A multiplier that points to a missing limit becomes 0."""
-    least = DM(np.where(np.isfinite(nlp.g_lower), -np.inf, 0.0))
-    most = DM(np.where(np.isfinite(nlp.g_upper), np.inf, 0.0))
-    return fmin(fmax(offered, least), most)
 
 
 def _units(x: MX, cost: MX, floor: MX) -> _Units:
