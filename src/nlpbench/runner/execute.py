@@ -48,6 +48,8 @@ def execute(
                 with suppress(OSError):
                     finish(folder, notes=notes.given())
                 raise
+    if not any(problem.has_figure for problem in plan.problems):
+        pool.release()  # the tables and the report of a large run need the memory
     with _saying_how_to_continue(folder), writing_to(folder):
         return finish(folder, notes=notes.given(), complete=True, finished=now())
 

@@ -148,8 +148,6 @@ def run(
                 results = (
                     redone(plan, labels, destination, solve) if labels else solve(plan, destination)
                 )
-            if not any(problem.has_figure for problem in plan.problems):
-                pool.release()  # the report of a large run needs the memory
             if cache:
                 prune()
             if report:
