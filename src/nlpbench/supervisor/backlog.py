@@ -70,10 +70,9 @@ class Backlog:
             starts = self._remove(problem, solver, size)
             self._batches_out += 1
             best = self._journal.best_so_far(problem, solver)
-        settings = self._plan.settings
-        return Batch(
-            self._problems[problem], self._solvers[solver], starts, settings, self._log, best
-        )
+            is_last = problem not in self._waiting
+        work = self._problems[problem], self._solvers[solver], starts
+        return Batch(*work, self._plan.settings, self._log, best, is_last)
 
     def settle(self, batch: Batch, outcomes: Iterable[Outcome]) -> None:
         """Record a batch's outcomes as they come."""

@@ -57,6 +57,7 @@ def serve(folder: Path, memory_limit: float, log: bool) -> None:
         if not isinstance(ending, OutOfMemory):
             clock.stop()
         send(ending)
+        tasks.free_finished_problem()
 
 
 def _take_pipes(log: bool) -> tuple[BinaryIO, BinaryIO]:

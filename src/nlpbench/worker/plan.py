@@ -150,6 +150,8 @@ class Batch:
     log: bool = False
     best_so_far: tuple[float, int] = (math.inf, 0)
     """The cost and the start that a point must beat to become this solver's best."""
+    is_last: bool = False
+    """Whether no other start of this problem is waiting."""
 
     def options_for(self, start: int) -> Options:
         from_script = self.problem.script_options if self.solver.takes_script_options else {}

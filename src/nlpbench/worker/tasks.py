@@ -41,6 +41,7 @@ class Tasks:
         self._clock = clock
         self._compiled: dict[Hashable, CompiledProblem] = {}
         self._solvers: dict[str, Solver] = {}
+        self._finished: Hashable = None
 
     def perform(self, task: messages.Task) -> Iterator[object]:
         """Yield the answers to a task."""
@@ -72,6 +73,11 @@ class Tasks:
                     yield compiled.test_optimum(task.start, x)
             case messages.DrawFigure():
                 yield self._draw(task)
+
+    def free_finished_problem(self) -> None:
+        """Call this between tasks. Freeing takes time, which the wait for a task then hides."""
+        self._compiled.pop(self._finished, None)
+        self._finished = None
 
     def compiled(self, problem: Problem, settings: RunSettings) -> CompiledProblem | Failure:
         try:
@@ -137,6 +143,8 @@ class Tasks:
             yield Solved(run, point)
             if time.monotonic() - began > _BATCH_SECONDS:
                 break
+        if batch.is_last and start == batch.starts[-1]:
+            self._finished = problem.key
         if best is not None:
             yield compiled.test_optimum(*best)
 
