@@ -79,34 +79,34 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
         np.where(np.isfinite(nlp.g_upper), np.inf, 0.0),
         [_typical_cost(nlp)],
     )
-    pattern = jacobian.sparsity()
-    is_shared = pattern.numel() + x.numel() <= _LARGEST_SHARED
-    formulas = _shared_formulas(pattern.serialize()) if is_shared else _formulas(pattern)
     inputs = [x, multipliers, drift]
-    outputs = formulas.call(
-        [*inputs, cost, g, gradient, jacobian, MX(DM(np.concatenate(constants)))], not is_shared
-    )
+    arguments = [*inputs, cost, g, gradient, jacobian]
+    if jacobian.numel() + x.numel() <= _LARGEST_SHARED:
+        shared = _shared_measures(jacobian.sparsity().serialize())
+        results = shared.call([*arguments, MX(DM(np.concatenate(constants)))])
+        outputs = dict(zip(shared.name_out(), results, strict=True))
+    else:
+        outputs = _measures(arguments, [MX(DM(part)) for part in constants])
     names = ["x", "multipliers", "drift"]
-    return casadi.Function("referee", inputs, outputs, names, formulas.name_out())
+    return casadi.Function("referee", inputs, [*outputs.values()], names, [*outputs])
 
 
 @lru_cache
-def _shared_formulas(pattern: str) -> casadi.Function:
-    return _formulas(casadi.Sparsity.deserialize(pattern))
-
-
-def _formulas(pattern: casadi.Sparsity) -> casadi.Function:
-    """The measures for any problem whose Jacobian has this pattern, from its values and limits."""
+def _shared_measures(serialized_pattern: str) -> casadi.Function:
+    """The measures for any problem whose Jacobian has this pattern."""
+    pattern = casadi.Sparsity.deserialize(serialized_pattern)
     count, size = pattern.shape
-    x, drift, gradient = (MX.sym(name, size) for name in ("x", "drift", "gradient"))
-    multipliers, g = MX.sym("multipliers", count), MX.sym("g", count)
-    cost, jacobian = MX.sym("cost"), MX.sym("jacobian", pattern)
     offsets = [0, *accumulate([count + size] * 4 + [count, count, 1])]
-    constants = MX.sym("constants", offsets[-1])
-    lower, upper, allowed_below, allowed_above, least, most, typical_cost = casadi.vertsplit(
-        constants, offsets
-    )
+    shapes = size, count, size, 1, count, size, pattern, offsets[-1]
+    inputs = [MX.sym(f"input_{place}", shape) for place, shape in enumerate(shapes)]
+    outputs = _measures(inputs[:-1], casadi.vertsplit(inputs[-1], offsets))
+    names = [f"input_{place}" for place in range(len(inputs))]
+    return casadi.Function("measures", inputs, [*outputs.values()], names, [*outputs])
 
+
+def _measures(arguments: list[MX], constants: list[MX]) -> dict[str, MX]:
+    x, multipliers, drift, cost, g, gradient, jacobian = arguments
+    lower, upper, allowed_below, allowed_above, least, most, typical_cost = constants
     values = casadi.vertcat(g, x)
     above_lower, below_upper = values - lower, upper - values
     excess = -fmin(above_lower, below_upper)
@@ -145,13 +145,10 @@ def _formulas(pattern: casadi.Sparsity) -> casadi.Function:
         "net": net,
         "weights": weights,
     }
-    inputs = [x, multipliers, drift, cost, g, gradient, jacobian, constants]
-    dense = [
-        value if name == "jacobian" or value.is_dense() else casadi.densify(value)
+    return {
+        name: value if name == "jacobian" or value.is_dense() else casadi.densify(value)
         for name, value in outputs.items()
-    ]
-    names = [f"input_{place}" for place in range(len(inputs))]
-    return casadi.Function("measures", inputs, dense, names, [*outputs])
+    }
 
 
 def tolerated_limits(nlp: Nlp, feasibility: float) -> tuple[Vector, Vector]:
