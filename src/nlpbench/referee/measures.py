@@ -77,7 +77,7 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
         # A multiplier that points to a missing limit becomes 0.
         np.where(np.isfinite(nlp.g_lower), -np.inf, 0.0),
         np.where(np.isfinite(nlp.g_upper), np.inf, 0.0),
-        [_typical_cost(nlp)],
+        np.array([_typical_cost(nlp)]),
     )
     inputs = [x, multipliers, drift]
     arguments = [*inputs, cost, g, gradient, jacobian]
