@@ -38,10 +38,15 @@ class Case:
     """Whether another solve has found a verified point."""
     deadline: float = math.inf
     """By `time.monotonic`."""
+    solver_name: str = ""
 
     @property
     def is_solved(self) -> bool:
         return self.judgement.verdict == "stationary"
+
+    def for_ipopt(self, option: str) -> str:
+        """The option in parentheses if the solver takes IPOPT's options, and otherwise nothing."""
+        return f" ({option})" if self.solver_name.startswith(("ipopt", "pounce")) else ""
 
     def seconds_left(self) -> float:
         """Raises TimeoutError if there are none."""

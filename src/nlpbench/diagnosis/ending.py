@@ -72,7 +72,8 @@ def stopped_early(case: Case) -> Iterator[Cause]:
     progress, rank = _progress(case), Rank.SYMPTOM
     if is_limit:
         limit = "time limit" if claim.status == "timeout" else "limit on iterations or evaluations"
-        option = "--time-limit" if claim.status == "timeout" else "the limit (max_iter, for IPOPT)"
+        option = f"the limit{case.for_ipopt('max_iter')}"
+        option = "--time-limit" if claim.status == "timeout" else option
         text, advice = f"The solver reached its {limit}{steps}", f"Raise {option}"
         if progress:
             text, rank = f"{text}, while still making progress: {progress}", Rank.LIKELY
@@ -84,7 +85,7 @@ def stopped_early(case: Case) -> Iterator[Cause]:
         text, rank = f"The solver's own tolerance let it stop{steps}", Rank.POSSIBLE
         option = "tol" if judgement.feasible else "constr_viol_tol"
         option = "acceptable_iter=0" if claim.status == "acceptable" else f"a smaller {option}"
-        advice = f"Tighten the tolerance ({option}, for IPOPT)"
+        advice = f"Tighten the tolerance{case.for_ipopt(option)}"
     else:
         text, advice = f"The solver gave up{steps}", "Try other starts or another solver"
 

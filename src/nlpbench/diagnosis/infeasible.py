@@ -110,6 +110,8 @@ def _confirmed(
     if is_proven(limits):
         return _cause(case, limits, f"{without}. This is proven. {_MEND}", Rank.CERTAIN)
     local = f"This is only local: no way to meet them was found from {len(starts)} starts"
+    if case.judgement.proof == "infeasible":
+        local += ". The problem as a whole is proven infeasible"
     return _cause(case, limits, f"{without}. {local}. {_MEND}", Rank.LIKELY)
 
 

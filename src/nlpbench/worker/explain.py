@@ -60,7 +60,7 @@ def repeat(
     deadline = time.monotonic() + settings.seconds_to_build
     clock.enter(Phase.JUDGING, settings.seconds_to_build)
     if task.wanted == "trace":
-        yield seen.iterates.trace(settings.seconds_to_build / 2)
+        yield seen.iterates.trace(settings.tolerances, settings.seconds_to_build / 2)
     elif task.wanted == "causes":
         from nlpbench.diagnosis.case import Case
         from nlpbench.diagnosis.examine import examine
@@ -77,6 +77,7 @@ def repeat(
             list(seen.iterates.last),
             task.is_feasible,
             deadline,
+            solver.name,
         )
         for kind, causes in examine(case):
             yield Tested(kind, causes)

@@ -53,11 +53,13 @@ class Iterates:
         self._follow_iterations()
         self._add(x)
 
-    def trace(self, seconds: float) -> Trace:
-        """Stationarity is the referee's, and is measured from the end back while time lasts."""
+    def trace(self, tolerances: Tolerances, seconds: float) -> Trace:
+        """The course, with the referee's stationarity at the feasible points.
+
+        That is measured from the end back, while time lasts.
+        """
         deadline, measured = time.monotonic() + seconds, {}
-        # With any violation allowed, the referee measures it at infeasible points too.
-        referee = Referee(self._nlp, Tolerances(feasibility=1e100))
+        referee = Referee(self._nlp, tolerances)
         points = self._points | ({len(self.course) - 1: self.last[-1]} if self.last else {})
         for place in reversed(points):
             if time.monotonic() < deadline:

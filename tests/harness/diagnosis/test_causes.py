@@ -36,7 +36,9 @@ def solved(model, solver="ipopt", **options):
     claim = installed_solver(solver).prepare(copy, settings)(nlp.x_initial.copy())
     judgement = Referee(nlp, Tolerances()).judge(claim)
     steps = iterates.course, iterates.last
-    return Case(nlp, nlp.x_initial, claim, judgement, Tolerances(), options, *steps)
+    return Case(
+        nlp, nlp.x_initial, claim, judgement, Tolerances(), options, *steps, solver_name=solver
+    )
 
 
 def causes(case):
@@ -270,3 +272,39 @@ def test_names_stay_text_in_a_notebook():
     page = Explanation("<i>", (Cause("kink", "x['<b>']"),), ("<u>",))._repr_html_()
     assert not any(tag in page for tag in ("<i>", "'<b>'", "<u>"))
     assert "&lt;b&gt;" in page
+
+
+@pytest.mark.parametrize(
+    ("solver", "options", "advice"),
+    [
+        ("ipopt", {"max_iter": 3}, "Raise the limit (max_iter)."),
+        ("slsqp", {"maxiter": 3}, "Raise the limit."),
+        ("ipopt", {"tol": 0.1}, "Tighten the tolerance (a smaller tol)."),
+        ("slsqp", {"ftol": 1e-3}, "Tighten the tolerance."),
+    ],
+)
+def test_advice_names_ipopts_options_only_for_ipopt(solver, options, advice):
+    model = written("x=-1.2, y=1; 100*(y - x*x)**2 + (1 - x)**2")
+
+    assert leading("stopped_early", solved(model, solver, **options)).text.endswith(advice)
+
+
+def test_a_local_set_does_not_hide_the_proof_for_the_whole_problem():
+    model = written("x=(30, 10, 60), y=(50, 10, 80); x*y; 1.08e8/(x*y**2) <= 165; y <= 4*x")
+
+    text = leading("infeasible_set", solved(model)).text
+
+    assert "only local" in text
+    assert "The problem as a whole is proven infeasible." in text
+
+
+def test_a_trace_has_stationarity_only_at_feasible_points():
+    iterates = Iterates(nlp := compile_model(written("x=0; x*x; x >= 1")))
+    iterates.watch(nlp.labelled())
+    for x in (0.5, 2.0, 1.0):
+        iterates.on_point([x])
+
+    outside, inside, optimum = (step[2] for step in iterates.trace(Tolerances(), 60).values)
+
+    assert math.isnan(outside)
+    assert inside > 0.1 > 1e-9 > optimum
