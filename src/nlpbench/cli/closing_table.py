@@ -15,6 +15,7 @@ from nlpbench.report.numbers.optimality import (
     conflicts,
     guarantees,
     other_claims,
+    on_refuted_references,
     refutations,
     statuses,
 )
@@ -56,6 +57,7 @@ def print_closing(results: StoredResults) -> None:
         *_agreement(study),
         *_flags(study),
         *refutations(study),
+        on_refuted_references(study),
         *conflicts(study),
         *_failures(study),
     ]

@@ -8,7 +8,7 @@ from nlpbench.gate.findings import HEADINGS, Check, CheckedRow, Kind, causes, co
 
 # Keeps the page to a size that can be posted as a comment.
 _MOST_ROWS = 25
-_COLUMNS = ("Problem", "Solver", "What", "Baseline", "Now", "Tolerance")
+_COLUMNS = ("Problem", "Solver", "What", "Baseline", "Now", "Detail")
 
 
 def as_markdown(check: Check) -> str:

@@ -65,7 +65,7 @@ def test_the_words_on_claims(claims, closing, page):
         assert "Infeasible, as the referee proved: empty." in text
         assert "with no optimum and no hits: ray." in text
         assert "no proof that there is none: hard." in text
-        assert "Problems detected: 3 by a." in text
+        assert "(if only locally) or unbounded: 3 by a." in text
         assert "Contradicted claims: 2 by a." in text
         assert "proven a global optimum, to the tolerances, on convex, by convexity." in text
         assert "According to a" not in text

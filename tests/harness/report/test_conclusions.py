@@ -106,8 +106,16 @@ def test_a_refuted_reference_has_no_uncommented_winner(make_results, closing, pa
 
     assert "p 1 best_found, REFUTED hit 1/1, REFUTED MISS" in table
     for text in (table, words, (results.folder / "report/summary.tex").read_text()):
-        assert "a better feasible point: a on p." in text
+        assert "the best point of a on p." in text
         assert "The reference is refuted for p (by a point at 0.25)." in text
+
+
+def test_many_refuted_points_are_counted_below_the_ranking(make_results, page):
+    outcomes = {f"p{k}": {"a": "h", "b": "m"} for k in range(11)}
+
+    words = page(make_results(outcomes, problem=UNKNOWN | refuted("b", 1.9)))
+
+    assert words.index("Hit rate") < words.index("the best point of b on 11 problems, solved or")
 
 
 def test_a_refuted_miss_leaves_the_reference_standing(make_results, closing):

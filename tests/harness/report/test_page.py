@@ -48,11 +48,9 @@ def rogues(make_results):
 def test_the_answer_praises_only_verified_solves(rogues, words_of):
     words = words_of(rogues.folder / "report.html")
 
-    assert "slow and steady solved the most, 2 of 2 problems; picky and exact solved 1." in words
+    assert "ahead: slow and steady solved 2 of 2 problems; picky and exact solved 1." in words
     # 4 s against 1 s and 2 s. One hit in two starts says little of the time to a hit.
-    assert (
-        "steady and slow are too close to call in speed. Against steady, slow takes 2.83" in words
-    )
+    assert "steady and slow have no clear order in speed. Against steady, slow takes 2.83" in words
     assert "4 false claims of success: 4 by liar (violation 1)." in words
     assert "count as unsolved: 1 for picky." in words
     assert "Left out for lack of counts: exact." in words
@@ -68,8 +66,22 @@ def test_a_slight_lead_earns_no_title_and_the_leaders_false_claims_are_named(
 
     words = words_of(nlpbench.write_report(results))
 
-    assert "b and a are too close to call in speed. Against b, a takes 1.02 times as long" in words
+    assert "b and a have no clear order in speed. Against b, a takes 1.02 times as long" in words
+    assert "A clear lead needs a ratio above 1.25 and an interval above 1" in words
     assert "But b made 1 false claim (violation 1)." in words
+
+
+@pytest.mark.parametrize(
+    ("wins", "headline"),
+    [
+        (5, "No solver is clearly ahead: a solved 6 of 6 problems; b solved 1."),
+        (6, "a solved the most, 7 of 7 problems; b solved 1."),
+    ],
+)
+def test_the_headline_names_a_winner_only_beyond_luck(make_results, words_of, wins, headline):
+    outcomes = {f"p{k}": {"a": "h", "b": "m" if k else "h"} for k in range(wins + 1)}
+
+    assert headline in words_of(nlpbench.write_report(make_results(outcomes)))
 
 
 def test_the_ranking(rogues):

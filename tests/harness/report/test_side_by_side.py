@@ -158,7 +158,7 @@ def test_each_folder_keeps_its_own_refutations(make_results, compared):
     table, words = compared(make_results({"p": {"s": "h"}}, name="a"), saddle)
 
     assert list(table["local_optimum"]) == ["", "refuted"]
-    assert "feasible point: s (b) on p." in words
+    assert "the best point of s (b) on p." in words
 
 
 def test_bad_usage(make_results, tmp_path):

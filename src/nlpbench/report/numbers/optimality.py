@@ -14,6 +14,7 @@ from nlpbench.results.optima import gap
 from nlpbench.results.tables import classify
 
 _MOST_CONFLICTS = 3
+_MOST_REFUTED = 10
 _VIOLATION = re.compile(r"(?<=violating a limit by )[^,]+")
 _PROOFS = {
     "constant": "with a constant objective",
@@ -55,8 +56,8 @@ def other_claims(study: Study) -> Iterator[str]:
 
     if detected := each("detected"):
         yield (
-            f"Problems detected: {detected}. The referee upheld a claim of infeasible (if only "
-            "locally) or unbounded there, and nothing contradicts it."
+            f"Problems detected as infeasible (if only locally) or unbounded: {detected}. "
+            "The referee upheld each claim, and nothing contradicts it."
         )
     if contradicted := each("contradicted_claims"):
         yield (
@@ -67,7 +68,7 @@ def other_claims(study: Study) -> Iterator[str]:
 
 
 def refutations(study: Study) -> Iterator[str]:
-    """Sentences on the best points and references that may be no optima."""
+    """Sentences on the best points that may be no optima."""
     pairs = study.pairs
     # It goes without saying that a failed solve of an unbounded problem found no optimum.
     is_news = (pairs["problem_status"] != "unbounded") | (pairs["successes"] > 0)
@@ -75,16 +76,14 @@ def refutations(study: Study) -> Iterator[str]:
     solvers_by_problems: dict[tuple[str, ...], list[str]] = {}
     for solver, names in refuted.groupby("solver", sort=False)["problem"]:
         solvers_by_problems.setdefault(tuple(names), []).append(str(solver))
-    if each := [f"{listed(who)} on {listed(names)}" for names, who in solvers_by_problems.items()]:
+    is_few = len(refuted) <= _MOST_REFUTED
+    if each := [
+        f"{listed(who)} on {listed(names) if is_few else counted(len(names), 'problem')}"
+        for names, who in solvers_by_problems.items()
+    ]:
         yield (
-            "A refuted point is no local optimum. Near these best points, the referee found a "
-            f"better feasible point: {'; '.join(each)}."
-        )
-    if better := study.refuted_references:
-        each = [f"{name} (by a point at {objective(value)})" for name, value in better.items()]
-        yield (
-            f"The reference is refuted for {listed(each)}. A hit there is no optimum, and the "
-            "problem may have none."
+            "A refuted point is no local optimum: the referee found a better feasible one nearby. "
+            f"That holds for the best point of {'; '.join(each)}{', solved or not' * (not is_few)}."
         )
     runs = study.results.runs
     unknown = pairs["problem"][pairs["reference_kind"] == "best_found"]
@@ -98,6 +97,16 @@ def refutations(study: Study) -> Iterator[str]:
             f"on {listed(list(claims['problem'].unique()))}. That is unconfirmed; if it is so, "
             "no answer there is an optimum."
         )
+
+
+def on_refuted_references(study: Study) -> str:
+    if not (better := study.refuted_references):
+        return ""
+    each = [f"{name} (by a point at {objective(value)})" for name, value in better.items()]
+    return (
+        f"The reference is refuted for {listed(each)}. A hit there is no optimum, and the "
+        "problem may have none."
+    )
 
 
 def conflicts(study: Study) -> Iterator[str]:

@@ -18,11 +18,12 @@ from nlpbench.report.numbers.optimality import (
     conclusion,
     conflicts,
     guarantees,
+    on_refuted_references,
     other_claims,
     refutations,
     statuses,
 )
-from nlpbench.report.numbers.pairwise import has_lead
+from nlpbench.report.numbers.pairwise import CLEAR_RATIO, has_lead
 from nlpbench.report.numbers.robustness import on_robustness
 from nlpbench.report.numbers.search import on_search, settled_problems
 from nlpbench.report.numbers.study import Study
@@ -45,7 +46,7 @@ def paragraphs_of(study: Study, ranking: pd.DataFrame) -> list[Paragraph]:
     rows, ranked = ranking.to_dict("records"), list(ranking["solver"])
     concluded = conclusion(study)
     criterion = "" if study.goal == "hit" else f"To solve is to reach {study.criterion}."
-    solved = [_solved(rows), criterion, _best_value(study), on_level(study, ranked)]
+    solved = [_solved(study, rows), criterion, _best_value(study), on_level(study, ranked)]
     search = on_search(study)
     if search and study.problem_count == 1 and not settled_problems(study):
         solved.insert(0, "The search was poor, so the best value found may be far from optimal.")
@@ -53,7 +54,9 @@ def paragraphs_of(study: Study, ranking: pd.DataFrame) -> list[Paragraph]:
         ("Conclusion", concluded, True),
         ("Solved", solved, True),
         ("Status", statuses(study), study.problem_count == 1),
-        ("Refuted", refutations(study), bool(study.refuted_references)),
+        # A wrong reference changes the answer only where hits decide it.
+        ("References", [on_refuted_references(study)], study.goal == "hit"),
+        ("Refuted", refutations(study), False),
         ("Robustness", on_robustness(study), True),
         ("Search", search, True),
         ("Speed", _speed(study, rows), True),
@@ -90,7 +93,7 @@ def _names(rows: Sequence[_Row]) -> str:
     return listed([row["solver"] for row in rows])
 
 
-def _solved(rows: Sequence[_Row]) -> str:
+def _solved(study: Study, rows: Sequence[_Row]) -> str:
     if not (leaders := _leaders(rows)):
         return "No problem was solved."
     most, total, others = rows[0]["solved"], rows[0]["problems"], rows[len(leaders) :]
@@ -101,6 +104,8 @@ def _solved(rows: Sequence[_Row]) -> str:
         return f"{_names(leaders)} solved {score}; {_names(others)} did not."
     seconds = _leaders(others) or others
     runner_up = f"{_names(seconds)} solved {others[0]['solved']:,}"
+    if any(study.pairwise[a["solver"], b["solver"]]["level"] for a in leaders for b in seconds):
+        return f"No solver is clearly ahead: {_names(leaders)} solved {score}; {runner_up}."
     return f"{_names(leaders)} solved the most, {score}; {runner_up}."
 
 
@@ -161,7 +166,7 @@ def _fastest(study: Study, rows: Sequence[_Row], among: str, most_solved: int) -
 
     first, *others = sorted(rows, key=losses)
     if close := [row for row in others if not has_lead(versus(first, row))]:
-        text = f"{among}{_names([first, *close])} are too close to call in speed."
+        text = f"{among}{_names([first, *close])} have no clear order in speed."
     else:
         text = f"{among}{first['solver']} is the fastest."
     each = [
@@ -171,8 +176,13 @@ def _fastest(study: Study, rows: Sequence[_Row], among: str, most_solved: int) -
     ]
     if each:
         text += f" Against {first['solver']}, {listed(each)}, on the problems that both solved."
+    if close and each:
+        text += (
+            f" A clear lead needs a ratio above {CLEAR_RATIO} and an interval above 1, "
+            "in CPU time too."
+        )
     faults = []
-    if first["solved"] < most_solved:
+    if first["solved"] < most_solved and not close:
         faults.append(f"solved {most_solved - first['solved']:,} fewer than the best")
     if count := first["false_claims"]:
         faults.append(f"made {counted(count, 'false claim')} ({first['false_claim_size']})")
@@ -244,7 +254,8 @@ def on_relaxation(study: Study) -> str:
 def qualifications(study: Study, ranking: pd.DataFrame) -> list[str]:
     """The sentences that go with the table of solvers wherever it is printed."""
     level = on_level(study, list(ranking["solver"]))
-    remarks = [*notices(study), level, *refutations(study), on_routes(study), on_bounds(study)]
+    refuted = [*refutations(study), on_refuted_references(study)]
+    remarks = [*notices(study), level, *refuted, on_routes(study), on_bounds(study)]
     return list(filter(None, remarks))
 
 
