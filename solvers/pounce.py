@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nlpbench.errors import InputError
 from nlpbench.solvers.ampl.executable import Executable
-from nlpbench.solvers.ampl.program import run_process, scratch_folder
+from nlpbench.solvers.ampl.scratch_run import run_process, scratch_folder
 
 _HOW_TO_INSTALL = 'POUNCE is not installed: in the nlpbench folder, pip install ".[pounce]"'
 

@@ -14,7 +14,7 @@ from nlpbench.ampl.sol import Counts, read_sol
 from nlpbench.core.nlp import Nlp
 from nlpbench.core.solver import Options, Settings, Solve, Solver
 from nlpbench.errors import InputError, UnsupportedError
-from nlpbench.solvers.ampl.answer import claim_of
+from nlpbench.solvers.ampl.sol_claim import claim_of
 
 
 def _prepare(folder: Path | None, nlp: Nlp, _settings: Settings) -> Solve:

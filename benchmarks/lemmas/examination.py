@@ -46,7 +46,7 @@ def examine(instance: Instance, schedule: Schedule | None, structured: float) ->
 
     feasible = _objective(instance, _feasible_work(instance, schedule))
     shortfall = 0.0 if math.isnan(structured) else structured - feasible
-    seen = Observation(instance, *schedule, doubt=10 * shortfall)
+    seen = Observation(instance, *schedule, objective_error=10 * shortfall)
     if shortfall > _SHORTFALL * structured:
         # The claims are about optimal schedules, so this one can neither confirm nor refute them.
         remark = "IPOPT's best schedule falls short of the optimum"

@@ -13,7 +13,7 @@ ZERO = 1e-6
 
 _FINEST_RESOLUTION = 1e-4
 # A hundred times the last barrier weight of ipopt-thorough, which is about its objective's error.
-_LEAST_DOUBT = 1e-9
+_LEAST_OBJECTIVE_ERROR = 1e-9
 # If lengths are less exact than this share of a task, a short rest cannot be told from none.
 _COARSEST_RESOLUTION = 0.1
 
@@ -21,11 +21,15 @@ _COARSEST_RESOLUTION = 0.1
 class Observation:
     """A schedule, with lengths of time as shares of its mean task.
 
-    `doubt` is how far its objective may be from an optimum's.
+    `objective_error` is how far its objective may be from an optimum's.
     """
 
     def __init__(
-        self, instance: Instance, work: Sequence[float], rest: Sequence[float], doubt: float = 0.0
+        self,
+        instance: Instance,
+        work: Sequence[float],
+        rest: Sequence[float],
+        objective_error: float = 0.0,
     ) -> None:
         self.instance = p = instance
         self.xbar, self.x = utilizations(p.x0, p.alpha, work, rest)
@@ -37,7 +41,7 @@ class Observation:
         self.idle = (p.horizon - math.fsum([*work, *rest])) / unit
         self.above_floor = [self._distance(p.x_min, xbar) / unit for xbar in self.xbar]
         self.below_cap = [self._distance(x, p.x_max) / unit for x in self.x]
-        self.resolution = self._resolution(unit, max(doubt, _LEAST_DOUBT))
+        self.resolution = self._resolution(unit, max(objective_error, _LEAST_OBJECTIVE_ERROR))
         self.m = next((i for i, r in enumerate(self.r) if r > self.resolution), p.tasks)
 
     @property
@@ -60,7 +64,7 @@ class Observation:
             return math.inf  # x only tends to 1, though floats get there.
         return self.instance.work_time(min(low, high), max(low, high))
 
-    def _resolution(self, unit: float, doubt: float) -> float:
+    def _resolution(self, unit: float, objective_error: float) -> float:
         """The least relative change of the schedule that the objective is sure to show.
 
         A change of relative size e costs at least about `stiffness * e**2`: through the bend of u
@@ -70,4 +74,8 @@ class Observation:
         bend_of_u = self.slope(longest) - self.slope(longest + unit)
         price_of_time = self.slope(longest) * (self.xbar[-1] or 1.0)
         stiffness = unit * min(bend_of_u, price_of_time * min(1.0, self.instance.alpha * unit))
-        return max(_FINEST_RESOLUTION, math.sqrt(doubt / stiffness)) if stiffness > 0 else math.inf
+        return (
+            max(_FINEST_RESOLUTION, math.sqrt(objective_error / stiffness))
+            if stiffness > 0
+            else math.inf
+        )

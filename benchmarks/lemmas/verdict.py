@@ -15,7 +15,7 @@ from nlpbench.benchmarks.lemmas.examination import CLAIMS, Examination
 from nlpbench.files.output import write_text
 from nlpbench.models.human_channel.instance import Instance
 from nlpbench.results.tables import write_table
-from nlpbench.solvers.dual_bound.search import relative_gap
+from nlpbench.solvers.dual_bound.price_search import relative_gap
 from nlpbench.solvers.structured import optimal_policy
 
 FILES = LEMMAS_FILE, INSTANCES_FILE, VERDICT_FILE = "lemmas.csv", "by_instance.csv", "verdict.txt"

@@ -9,7 +9,7 @@ import pytest
 
 from nlpbench.benchmarks.lemmas.samples import sample_instances
 from nlpbench.models.human_channel.instance import Instance
-from nlpbench.solvers.dual_bound.search import DEFAULT_CELLS, upper_bound
+from nlpbench.solvers.dual_bound.price_search import DEFAULT_CELLS, upper_bound
 from nlpbench.solvers.structured import optimal_policy
 
 CASES = Path(__file__).parents[2] / "tests" / "data" / "human_channel" / "cases.csv"

@@ -1,5 +1,5 @@
 """The CUTEst problems, traced into Pyomo from their Python translation, S2MPJ."""
 
-from nlpbench.models.cutest.collection import Collection
+from nlpbench.models.cutest.collection import CutestProblems
 
-PROBLEMS = Collection()
+PROBLEMS = CutestProblems()

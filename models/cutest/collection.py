@@ -16,7 +16,7 @@ CREDIT = (
 )
 
 
-class Collection(Mapping[str, Model]):
+class CutestProblems(Mapping[str, Model]):
     """Models by CUTEst name. Iteration gives those of the suite; lookup finds a few more."""
 
     def __getitem__(self, name: str) -> Model:
@@ -38,7 +38,7 @@ def _model(name: str) -> Model:
     defaults = s2mpj.parameters(name)
 
     def build(**params: float) -> Any:
-        from nlpbench.models.cutest.assemble import assemble  # imports Pyomo
+        from nlpbench.models.cutest.pyomo_model import assemble  # imports Pyomo
 
         return assemble(name, defaults | signature.bind(**params).arguments)
 

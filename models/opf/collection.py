@@ -37,7 +37,7 @@ OWN_CASE = Model(
 )
 
 
-class Collection(Mapping[str, Model]):
+class PglibCases(Mapping[str, Model]):
     """PGLib's cases by name, such as `case118_ieee__api`."""
 
     def __getitem__(self, name: str) -> Model:

@@ -7,7 +7,7 @@ from pathlib import Path
 from nlpbench.core.solver import Solver
 from nlpbench.errors import InputError
 from nlpbench.solvers.ampl.executable import Executable
-from nlpbench.solvers.ampl.identity import absolute, runnable
+from nlpbench.solvers.ampl.locate import absolute, runnable
 
 _DESCRIPTION = "Any executable that speaks the AMPL protocol"
 

@@ -12,10 +12,10 @@ from nlpbench.ampl.sol import Counts, read_sol
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver
 from nlpbench.errors import InputError, unknown_name
-from nlpbench.solvers.ampl.answer import claim_of
-from nlpbench.solvers.ampl.identity import executable_version, listed_keywords, name_and_version
+from nlpbench.solvers.ampl.locate import executable_version, listed_keywords, name_and_version
 from nlpbench.solvers.ampl.nl_file import NlFile, nl_file
-from nlpbench.solvers.ampl.program import Ending, crash_of, run_process, scratch_folder
+from nlpbench.solvers.ampl.scratch_run import Ending, crash_of, run_process, scratch_folder
+from nlpbench.solvers.ampl.sol_claim import claim_of
 from nlpbench.solvers.crossed_limits import unless_limits_cross
 from nlpbench.solvers.ipopt import log as ipopt_log
 from nlpbench.solvers.ipopt.options_file import (

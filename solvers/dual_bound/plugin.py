@@ -8,7 +8,7 @@ from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver
 from nlpbench.errors import InputError, UnsupportedError, unknown_name
 from nlpbench.models.human_channel import HUMAN_CHANNEL
 from nlpbench.models.human_channel.instance import Instance
-from nlpbench.solvers.dual_bound.search import DEFAULT_CELLS, check_cells, upper_bound
+from nlpbench.solvers.dual_bound.price_search import DEFAULT_CELLS, check_cells, upper_bound
 from nlpbench.solvers.options import as_type
 
 if TYPE_CHECKING:

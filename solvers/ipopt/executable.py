@@ -11,8 +11,8 @@ from pathlib import Path
 from nlpbench.core.solver import Solver
 from nlpbench.errors import InputError
 from nlpbench.solvers.ampl.executable import Executable
-from nlpbench.solvers.ampl.identity import absolute, listed_keywords, runnable
-from nlpbench.solvers.ampl.program import idaes_folder
+from nlpbench.solvers.ampl.locate import absolute, listed_keywords, runnable
+from nlpbench.solvers.ampl.scratch_run import idaes_folder
 
 _SETTING = "NLPBENCH_IPOPT"
 

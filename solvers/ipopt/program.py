@@ -19,7 +19,7 @@ from nlpbench.compiler.compile import walk_model
 from nlpbench.core.nlp import Nlp
 from nlpbench.errors import InputError
 from nlpbench.solvers.ampl.executable import TRIAL_PROBLEM
-from nlpbench.solvers.ampl.program import scratch_folder
+from nlpbench.solvers.ampl.scratch_run import scratch_folder
 from nlpbench.solvers.ipopt import call
 from nlpbench.solvers.ipopt.library import LibrarySolver, Result
 from nlpbench.solvers.ipopt.options import BASE_OPTIONS, library_version, option_kinds, refusal

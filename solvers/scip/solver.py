@@ -11,12 +11,12 @@ from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver, Status
 from nlpbench.errors import InputError, UnsupportedError, unknown_name
 from nlpbench.solvers.ampl.nl_file import NlFile, nl_file
-from nlpbench.solvers.ampl.program import scratch_folder
+from nlpbench.solvers.ampl.scratch_run import scratch_folder
 from nlpbench.solvers.crossed_limits import unless_limits_cross
 from nlpbench.solvers.iterates import iterate_reporter
 from nlpbench.solvers.memory import raising_memory_errors
 from nlpbench.solvers.options import as_type
-from nlpbench.solvers.scip.functions import SCIP_TEMPLATES
+from nlpbench.solvers.scip.primitives import SCIP_TEMPLATES
 
 _DEFAULTS = {
     # SCIP's own gap limits are zero, which spatial branching may never reach.

@@ -2,6 +2,6 @@
 
 from nlpbench.solvers.structured.plugin import STRUCTURED
 from nlpbench.solvers.structured.policy import Policy, Regime
-from nlpbench.solvers.structured.search import optimal_policy
+from nlpbench.solvers.structured.policy_search import optimal_policy
 
 __all__ = ["STRUCTURED", "Policy", "Regime", "optimal_policy"]

@@ -8,7 +8,7 @@ from nlpbench.core.solver import Claim, Options, Settings, Solve, Solver
 from nlpbench.errors import InputError, UnsupportedError
 from nlpbench.models.human_channel import HUMAN_CHANNEL
 from nlpbench.models.human_channel.formulation import schedule_point
-from nlpbench.solvers.structured.search import optimal_policy
+from nlpbench.solvers.structured.policy_search import optimal_policy
 
 if TYPE_CHECKING:
     from nlpbench.core.nlp import Nlp, Vector

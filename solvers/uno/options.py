@@ -15,7 +15,7 @@ import casadi
 
 from nlpbench.core.solver import Options
 from nlpbench.errors import InputError, unknown_name
-from nlpbench.solvers.ampl.program import crash_of
+from nlpbench.solvers.ampl.scratch_run import crash_of
 from nlpbench.solvers.options import as_type
 
 DEFAULTS = {"preset": "filtersqp"}

@@ -14,8 +14,8 @@ from nlpbench.report.numbers.certainty import on_disturbance, on_level, on_route
 from nlpbench.report.numbers.optimality import (
     conflicts,
     guarantees,
-    other_claims,
     on_refuted_references,
+    other_claims,
     refutations,
     statuses,
 )

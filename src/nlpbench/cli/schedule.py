@@ -83,7 +83,7 @@ def schedule(
 
 
 def _proof(instance: "Instance", policy: "Policy", cells: int | None) -> dict[str, float]:
-    from nlpbench.solvers.dual_bound.search import DEFAULT_CELLS, relative_gap, upper_bound
+    from nlpbench.solvers.dual_bound.price_search import DEFAULT_CELLS, relative_gap, upper_bound
 
     bound = upper_bound(instance, DEFAULT_CELLS if cells is None else cells).value
     return {"bound": bound, "bound_gap": relative_gap(bound, policy.objective)}

@@ -13,7 +13,7 @@ from nlpbench.core.graph import Indices
 from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.solver import Claim, Options
 from nlpbench.core.tolerances import Tolerances
-from nlpbench.diagnosis.nodes import Nodes
+from nlpbench.diagnosis.node_values import Nodes
 from nlpbench.referee.judge import Judgement, as_vector
 from nlpbench.referee.matrices import Matrix
 from nlpbench.referee.measures import tolerated_limits

@@ -14,7 +14,7 @@ from nlpbench.core.graph import ONE, Indices
 from nlpbench.core.nlp import Vector
 from nlpbench.core.stored_problem import StoredProblem
 from nlpbench.diagnosis.case import Case, limits_of
-from nlpbench.diagnosis.nodes import Mask
+from nlpbench.diagnosis.node_values import Mask
 from nlpbench.referee.measures import tolerated_limits
 
 # Most variables have no cost and no curvature here. Their pivots would be put off, and the factors

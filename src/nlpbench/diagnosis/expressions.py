@@ -8,7 +8,7 @@ from nlpbench.core.graph import ONE, Indices
 from nlpbench.core.nlp import Vector
 from nlpbench.diagnosis.case import Case
 from nlpbench.diagnosis.causes import Cause, Rank, listed
-from nlpbench.diagnosis.nodes import Mask, Nodes
+from nlpbench.diagnosis.node_values import Mask, Nodes
 
 # An argument this close to a kink or to the edge of a domain, relative to its terms, is at it.
 _NEAR = 1e-4

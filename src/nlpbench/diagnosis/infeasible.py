@@ -19,7 +19,7 @@ from nlpbench.core.starts import sampling_box
 from nlpbench.diagnosis.case import Case, largest_in_rows, limits_of
 from nlpbench.diagnosis.causes import Cause, Rank, listed
 from nlpbench.diagnosis.elastic import Elastic, only, rows_in
-from nlpbench.diagnosis.nodes import Mask
+from nlpbench.diagnosis.node_values import Mask
 from nlpbench.referee.local_infeasibility import conflict_weights
 from nlpbench.referee.proofs.infeasibility import is_proven_infeasible
 

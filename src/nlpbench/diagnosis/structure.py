@@ -14,7 +14,7 @@ from nlpbench.core.nlp import Vector
 from nlpbench.diagnosis.case import Case, largest_in_rows, limits_of
 from nlpbench.diagnosis.causes import Cause, Rank, listed
 from nlpbench.diagnosis.duals import duals_at
-from nlpbench.diagnosis.nodes import reached
+from nlpbench.diagnosis.node_values import reached
 
 # What is left of gradients of size 1 that cancel: by an identity, by one with rounded numbers, and
 # where a solver stops short of a cusp.

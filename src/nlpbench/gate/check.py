@@ -14,7 +14,7 @@ from nlpbench.errors import InputError, InputWarning, in_any_case, unknown_name
 from nlpbench.files.schema import checked
 from nlpbench.gate.baseline import Baseline, Key, Row, key_of, read_baseline
 from nlpbench.gate.chance import holm_threshold
-from nlpbench.gate.compare import findings, wrong_bound
+from nlpbench.gate.compare_row import findings, wrong_bound
 from nlpbench.gate.findings import Check, CheckedRow, Finding, causes
 from nlpbench.gate.junit import as_junit
 from nlpbench.gate.markdown import as_markdown

@@ -10,7 +10,7 @@ from nlpbench.errors import InputError
 from nlpbench.report.assets import as_csv
 from nlpbench.report.figures.model_figures import Hooks
 from nlpbench.report.numbers.merge import Merger, merge
-from nlpbench.report.numbers.selection import Texts
+from nlpbench.report.numbers.subset import Texts
 from nlpbench.report.write import write_study
 from nlpbench.results.folder import StoredResults, load_results
 from nlpbench.results.layout import COMPARISON_FILE, MANIFEST_FILE, REPORT_FILE, RUNS_FILE, OwnFiles

@@ -25,13 +25,13 @@ class Results(stored.StoredResults):
     @cached_property
     def ranking(self) -> pd.DataFrame:
         """A row for each solver, best first, with the columns of the report's ranking.csv."""
-        from nlpbench.report.notebook import ranking_of
+        from nlpbench.report.interactive import ranking_of
 
         return ranking_of(self)
 
     def profile(self, name: str = "time") -> "Figure":
         """One of the report's profiles: time, iterations, evaluations, data, accuracy or chance."""
-        from nlpbench.report.notebook import profile_of
+        from nlpbench.report.interactive import profile_of
 
         return profile_of(self, name)
 
@@ -85,7 +85,7 @@ class Results(stored.StoredResults):
         return problem, point
 
     def _repr_html_(self) -> str:
-        from nlpbench.report.notebook import html_of
+        from nlpbench.report.interactive import html_of
 
         return html_of(self)
 

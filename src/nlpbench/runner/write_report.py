@@ -11,8 +11,8 @@ from nlpbench.core.source import Source
 from nlpbench.errors import InputError
 from nlpbench.loaders.plugins import find_model
 from nlpbench.report.figures.model_figures import Hooks
-from nlpbench.report.numbers.selection import Texts, parse_choices, selected
 from nlpbench.report.numbers.study import Study, study_of
+from nlpbench.report.numbers.subset import Texts, parse_choices, selected
 from nlpbench.report.write import write_study
 from nlpbench.results.folder import StoredResults, load_results
 from nlpbench.results.manifest import ProblemRecord

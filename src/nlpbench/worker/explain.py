@@ -63,7 +63,7 @@ def repeat(
         yield seen.iterates.trace(settings.tolerances, settings.seconds_to_build / 2)
     elif task.wanted == "causes":
         from nlpbench.diagnosis.case import Case
-        from nlpbench.diagnosis.examine import examine
+        from nlpbench.diagnosis.diagnose import examine
 
         claim = seen.claim if isinstance(seen.claim, Claim) else claim
         case = Case(

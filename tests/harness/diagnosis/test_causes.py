@@ -17,7 +17,7 @@ from nlpbench.core.solver import Claim, Settings
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.diagnosis.case import Case
 from nlpbench.diagnosis.causes import Cause, Explanation, likeliest
-from nlpbench.diagnosis.examine import TESTS, examine
+from nlpbench.diagnosis.diagnose import TESTS, examine
 from nlpbench.loaders.plugins import installed_model, installed_solver, model_names
 from nlpbench.referee.judge import Referee
 from nlpbench.worker.iterates import Iterates

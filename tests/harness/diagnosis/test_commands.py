@@ -164,7 +164,8 @@ def test_replay_overlays_solvers_and_solves_here(results, tmp_path):
         first, *between, last = (step for step in steps if step["solver"] == row["solver"])
         assert len(between) + 1 == row["iterations"]
         assert float(first["gap"]) > 1e-2 > abs(float(last["gap"]))
-        assert float(first["violation"]) > 1e-6 and first["stationarity"] == ""
+        assert float(first["violation"]) > 1e-6
+        assert first["stationarity"] == ""
         assert float(last["stationarity"]) < 1e-6
     assert plot.read_bytes().startswith(b"\x89PNG")
 

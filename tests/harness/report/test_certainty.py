@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import nlpbench
-from nlpbench.report.notebook import html_of, ranking_of
+from nlpbench.report.interactive import html_of, ranking_of
 from nlpbench.report.numbers.pairwise import level_groups
 from nlpbench.report.numbers.statistics import holm_adjusted, mean_ratio, sign_test, t_quantile
 from nlpbench.report.numbers.study import study_of

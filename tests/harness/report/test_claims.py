@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import nlpbench
-from nlpbench.report.notebook import ranking_of
+from nlpbench.report.interactive import ranking_of
 from nlpbench.results.manifest import OptimumRecord
 
 UNKNOWN = {"reference": None}

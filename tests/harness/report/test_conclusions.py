@@ -8,7 +8,7 @@ import nlpbench
 from nlpbench.cli.closing_table import print_closing
 from nlpbench.core.model import Size, Thesis
 from nlpbench.report.figures.charts import charts_of
-from nlpbench.report.notebook import html_of, profile_of, ranking_of
+from nlpbench.report.interactive import html_of, profile_of, ranking_of
 from nlpbench.report.numbers.study import study_of
 from nlpbench.results.manifest import OptimumRecord, SourceRecord
 

@@ -10,7 +10,7 @@ import pytest
 from nlpbench import InputError
 from nlpbench.ampl.reader import read_nl
 from nlpbench.compiler.compile import compile_model
-from nlpbench.solvers.ampl import AMPL, identity, program
+from nlpbench.solvers.ampl import AMPL, locate, scratch_run
 
 RECORDED = Path(__file__).parents[2] / "data" / "ipopt_runs"
 
@@ -165,7 +165,7 @@ def test_options_are_not_blamed_for_a_solver_that_never_answers(script):
 
 @pytest.mark.parametrize("body", ["exit 1", "sleep 60", "cat", "date +%N", "kill -SEGV $$"])
 def test_the_version_of_an_executable_that_has_none(body, script, monkeypatch):
-    monkeypatch.setattr(identity, "_SECONDS_TO_ANSWER", 0.1)
+    monkeypatch.setattr(locate, "_SECONDS_TO_ANSWER", 0.1)
     solver = at(script(body))
     version = solver.installed_version()
     assert version == solver.installed_version()
@@ -239,7 +239,7 @@ def test_exit_statuses_of_windows(exit_status, status, message, script, solved, 
         process.returncode = exit_status  # POSIX would keep only its last byte
         return False
 
-    monkeypatch.setattr(program, "_wait", exits)
+    monkeypatch.setattr(scratch_run, "_wait", exits)
     claim, _ = solved(at(script("true")), disc)
     assert (claim.status, claim.message) == (status, message)
 

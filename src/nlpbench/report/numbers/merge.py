@@ -8,8 +8,8 @@ from pathlib import Path, PurePath
 
 from nlpbench.errors import InputError
 from nlpbench.report.numbers.by_parameter import split_by
-from nlpbench.report.numbers.selection import Texts, parse_choices, selected
 from nlpbench.report.numbers.study import Study, progress_of
+from nlpbench.report.numbers.subset import Texts, parse_choices, selected
 from nlpbench.report.words import listed
 from nlpbench.results.folder import StoredResults
 from nlpbench.results.identity import changed_parts, recorded_identity

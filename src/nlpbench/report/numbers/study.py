@@ -10,7 +10,6 @@ import pandas as pd
 
 from nlpbench.errors import InputError
 from nlpbench.loaders.plugins import installed_solver
-from nlpbench.report.numbers.claims import size_of
 from nlpbench.report.numbers.costs import (
     PAIR,
     hit_tolerances,
@@ -18,6 +17,7 @@ from nlpbench.report.numbers.costs import (
     ranked_optima,
     setup_seconds,
 )
+from nlpbench.report.numbers.false_claims import size_of
 from nlpbench.report.numbers.pairwise import Pairwise, compare_pairwise
 from nlpbench.report.styles import Style, styles_of
 from nlpbench.report.words import counted, listed, without_folders

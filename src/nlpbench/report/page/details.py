@@ -11,8 +11,8 @@ import pandas as pd
 from nlpbench.core.model import Size
 from nlpbench.core.solver import SUCCESSES
 from nlpbench.diagnosis.groups import overview_of
-from nlpbench.report.numbers.claims import size_of
 from nlpbench.report.numbers.costs import PAIR, wilson_interval
+from nlpbench.report.numbers.false_claims import size_of
 from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import at_most, duration, magnitude, objective
 from nlpbench.results.optima import gap, group_optima

@@ -41,7 +41,7 @@ def optimal_policy(
     """
     name = Instance.utility if callable(utility) else utility
     instance = Instance(tasks, horizon, x0, alpha, x_min, x_max, name, a, b)
-    search = _Search(instance, utility if callable(utility) else None)
+    search = _PolicySearch(instance, utility if callable(utility) else None)
     plan = search.best_plan()
     t1, t2, rested = plan.t1, plan.t2, instance.tasks - plan.m
     objective = search.total(search.utility.value, plan)
@@ -68,7 +68,7 @@ class _Plan(NamedTuple):
     r2: float = 0.0
 
 
-class _Search:
+class _PolicySearch:
     def __init__(self, instance: Instance, own: Curve | None) -> None:
         self.instance = p = instance
         self.climb = p.work_time(p.x0, p.x_max) if p.x0 <= p.x_max else 0.0

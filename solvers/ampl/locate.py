@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 from nlpbench.errors import InputError
-from nlpbench.solvers.ampl.program import run_process, scratch_folder
+from nlpbench.solvers.ampl.scratch_run import run_process, scratch_folder
 
 _SECONDS_TO_ANSWER = 3.0
 _NAME_AND_VERSION = re.compile(r"^[A-Za-z][\w/ -]{0,40}? v?\d+(\.\d+)+", re.MULTILINE)

@@ -7,8 +7,8 @@ import pytest
 
 from nlpbench.benchmarks.lemmas.samples import sample_instances
 from nlpbench.models.human_channel.instance import UTILITIES, Instance
-from nlpbench.solvers.dual_bound import search
-from nlpbench.solvers.dual_bound.search import relative_gap, upper_bound
+from nlpbench.solvers.dual_bound import price_search
+from nlpbench.solvers.dual_bound.price_search import relative_gap, upper_bound
 from nlpbench.solvers.structured import optimal_policy
 
 CASES = Path(__file__).parents[2] / "data" / "human_channel" / "cases.csv"
@@ -33,7 +33,7 @@ def test_random_instances_are_bounded_tightly():
 
 
 def test_no_grid_or_scale_takes_the_bound_below_the_optimum(monkeypatch):
-    monkeypatch.setattr(search, "_MARGIN", 1e-13)
+    monkeypatch.setattr(price_search, "_MARGIN", 1e-13)
     rng = np.random.default_rng(5)
     on_the_grid = 0
     for _ in range(250):
