@@ -48,11 +48,7 @@ class OpenModel:
     def compile(self, params: Params) -> Nlp:
         import_pyomo()
         complete = defaults(self.model) | dict(params)
-        return self.compile_built(self.model.build(**complete)).labelled(
-            model_name=self.source.name if self.source.kind == "installed" else None,
-            params=complete,
-            source_file=self.source.path,
-        )
+        return self.compile_built(self.model.build(**complete)).labelled(params=complete)
 
     def compile_built(self, built: object) -> Nlp:
         """Compile what the builder has returned."""
@@ -61,18 +57,15 @@ class OpenModel:
 
         model = pyomo_model_in(built, self.source)
         if hasattr(model, "create_instance") and not model.is_constructed():
-            model = self._instantiate(model)
+            model = _instance_of(model, self.source)
         elif self.source.data is not None:
             raise InputError(
                 f"{self.source} gives a model that already has its data, so it cannot take "
                 f"{self.source.data.name}; only an AbstractModel can"
             )
         try:
-            return compile_model(
-                model,
-                keep_unused=self.model.keep_unused,
-                relax_integers=self.relax_integers,
-            )
+            keep_unused = self.model.keep_unused
+            return compile_model(model, keep_unused=keep_unused, relax_integers=self.relax_integers)
         except InputError as error:
             raise type(error)(f"{self.source}: {error}") from None
 
@@ -82,14 +75,6 @@ class OpenModel:
             return digest(nl_files(self.source))
         file = getattr(inspect.getmodule(inspect.unwrap(self.model.build)), "__file__", None)
         return digest([Path(file)] if file else [])
-
-    def _instantiate(self, abstract: Any) -> Any:
-        data = self.source.data or _data_beside(self.source)
-        try:
-            return abstract.create_instance(data and str(data))
-        except (ValueError, OSError, RuntimeError, KeyError) as error:
-            using = f"with {data.name}" if data else "without a .dat file"
-            raise InputError(f"{self.source} cannot be built {using}: {error}") from None
 
 
 @contextmanager
@@ -136,22 +121,24 @@ def nl_files(source: Source) -> frozenset[Path]:
     return frozenset({source.file, *filter(Path.is_file, names)})
 
 
-def _data_beside(source: Source) -> Path | None:
-    """The .dat file of the same name, or else the only one in the folder."""
-    if source.kind != "file":
-        return None
-    if (namesake := source.file.with_suffix(".dat")).is_file():
-        return namesake
-    unclaimed = [
-        path for path in source.file.parent.glob("*.dat") if not path.with_suffix(".py").exists()
-    ]
-    if len(unclaimed) > 1:
-        names = ", ".join(sorted(path.name for path in unclaimed))
-        raise InputError(
-            f"{source} is abstract and could take any of {names}; name one after it on the "
-            "command line, or as `data` in a suite"
-        )
-    if not unclaimed:
-        return None
-    warnings.warn(f"{source} is built with {unclaimed[0].name}", InputWarning, stacklevel=1)
-    return unclaimed[0]
+def _instance_of(abstract: Any, source: Source) -> Any:
+    """Give it the .dat file that is named, else that of its own name, else the only one there."""
+    data = source.data
+    if data is None and source.kind == "file":
+        found = sorted(source.file.parent.glob("*.dat"))
+        unclaimed = [path for path in found if not path.with_suffix(".py").exists()]
+        if (namesake := source.file.with_suffix(".dat")).is_file():
+            data = namesake
+        elif len(unclaimed) > 1:
+            raise InputError(
+                f"{source} is abstract and could take any of {', '.join(p.name for p in unclaimed)}"
+                "; name one after it on the command line, or as `data` in a suite"
+            )
+        elif unclaimed:
+            data = unclaimed[0]
+            warnings.warn(f"{source} is built with {data.name}", InputWarning, stacklevel=1)
+    try:
+        return abstract.create_instance(data and str(data))
+    except (ValueError, OSError, RuntimeError, KeyError) as error:
+        using = f"with {data.name}" if data else "without a .dat file"
+        raise InputError(f"{source} cannot be built {using}: {error}") from None

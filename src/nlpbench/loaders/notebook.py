@@ -1,7 +1,6 @@
 """Running a notebook's cells in IPython, with its shell commands turned off."""
 
-import ast
-import builtins
+import re
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -22,7 +21,7 @@ from nlpbench.loaders.surroundings import ignore
 
 _INSTALLERS = ("pip", "conda", "mamba", "micromamba", "uv")
 _OF_THE_FRONT_END = ("autosave", "clear", "connect_info", "less", "man", "more", "qtconsole")
-_COLAB = "__colab__"
+_COLAB = "nlpbench_colab"
 
 
 class _Compiler(CachingCompiler):
@@ -53,7 +52,8 @@ class _Shell(InteractiveShell):
     def safe_execfile_ipy(self, fname: Any, *_: object, **__: object) -> None:
         """For `%run other.ipynb`, which IPython reads with a package that may be missing."""
         path, caller = Path(fname).resolve(), self.compile.cell
-        _run(self, path, code_cells(path) if is_notebook(path) else {1: path.read_text("utf-8")})
+        cells = code_cells(path) if is_notebook(path) else {1: path.read_text("utf-8")}
+        run_cells(self, path, cells)
         self.compile.cell = caller
 
     def enable_matplotlib(self, *_: object) -> tuple[None, str]:
@@ -69,27 +69,21 @@ class _Shell(InteractiveShell):
         self.error = self.error or error
 
 
-class _WithoutColab(ast.NodeTransformer):
-    """Lets a cell import from `google.colab`, except in a `try` or an `if` that tests for it."""
+class _Colab(SimpleNamespace):
+    """Stands in for `google.colab`. Any name can be imported, but only `drive.mount` works."""
 
-    def visit_Module(self, tree: ast.Module) -> ast.Module:
-        for at, part in enumerate(tree.body):
-            if isinstance(part, ast.ImportFrom) and (part.module or "").startswith("google.colab"):
-                holder = (part.module or "").replace("google.colab", _COLAB)
-                names = ", ".join(name.asname or name.name for name in part.names)
-                values = ", ".join(f"getattr({holder}, '{name.name}', None)" for name in part.names)
-                tree.body[at] = ast.copy_location(ast.parse(f"{names} = {values}").body[0], part)
-        return tree
+    def __getattr__(self, name: str) -> None:
+        if name.startswith("__"):
+            raise AttributeError(name)
 
 
-def run_cells(path: Path, cells: Mapping[int, str], module: ModuleType) -> None:
-    """Run each cell in `module`, and raise the first error."""
-    shell = _shell_for(path, module)
-    shell.ast_transformers.append(_WithoutColab())
-    _run(shell, path, cells)
+def without_colab(code: str) -> str:
+    """Divert imports from `google.colab`, except those in a `try` or an `if` that tests for it."""
+    return re.sub(r"(?m)^from +google\.colab[\w.]*", f"from {_COLAB}", code)
 
 
-def _run(shell: Any, path: Path, cells: Mapping[int, str]) -> None:
+def run_cells(shell: Any, path: Path, cells: Mapping[int, str]) -> None:
+    """Run each cell, and raise the first error."""
     for number, cell in cells.items():
         shell.compile.cell = f"{path}, cell {number}"
         result = shell.run_cell(cell, store_history=True)
@@ -100,13 +94,9 @@ def _run(shell: Any, path: Path, cells: Mapping[int, str]) -> None:
             raise error
 
 
-def prepare_exported(path: Path, tree: ast.Module, module: ModuleType) -> ast.Module:
-    """Give a notebook that was exported as a script its `get_ipython`."""
-    _shell_for(path, module)
-    return _WithoutColab().visit_Module(tree)
+def start_shell(path: Path, module: ModuleType) -> Any:
+    """Start IPython on the variables of `module`, which thereby gets `get_ipython`."""
 
-
-def _shell_for(path: Path, module: ModuleType) -> Any:
     def mount(*_: object, **__: object) -> None:
         warn(f"{path.name}: Colab's drive.mount is passed over, so its files must be found here")
 
@@ -119,7 +109,8 @@ def _shell_for(path: Path, module: ModuleType) -> Any:
     )
     shell.file_name, module.__name__, sys.path[:] = path.name, name, search_path
     vars(module).update({"__file__": file} if file else {})
-    vars(builtins)[_COLAB] = SimpleNamespace(drive=SimpleNamespace(mount=mount))
+    sys.modules[_COLAB] = _Colab(drive=SimpleNamespace(mount=mount), mount=mount)  # type: ignore[assignment]
+    shell.input_transformers_post.append(lambda lines: list(map(without_colab, lines)))
     for name in (*_INSTALLERS, "shell"):
         shell.register_magic_function(shell.system, "line", name)
     for name in _OF_THE_FRONT_END:

@@ -34,6 +34,10 @@ def defaults(model: Model) -> dict[str, Any]:
     return {name: item.default for name, item in arguments.items() if item.default is not _EMPTY}
 
 
+def required(model: Model) -> list[str]:
+    return [name for name, item in _arguments(model.build).items() if item.default is _EMPTY]
+
+
 def without_remarks(model: Model, given: Params, columns: Collection[str], table: str) -> Params:
     """Drop, with a warning, the columns of a table that are nothing like a parameter."""
     remarks = [column for column in columns if _is_remark(model, column, table)]
@@ -75,15 +79,14 @@ def bind(model: Model, given: Params, origin: str) -> dict[str, Any]:
         except ValueError as error:
             cause = str(error).removeprefix(f"{place}: ")
             raise ParameterError(f"{place}: {cause}") from None
-    complete = defaults(model) | bound
-    if missing := [name for name in arguments if name not in complete]:
+    if missing := [name for name in required(model) if name not in bound]:
         raise ParameterError(
             f"{origin}: {model.name} needs a value for {', '.join(missing)}; "
             "give parameters with --param, --instances or a suite file"
         )
     if model.check is not None:
         try:
-            model.check(complete)
+            model.check(defaults(model) | bound)
         except ValueError as error:
             raise ParameterError(f"{origin}: {error}") from None
     return bound

@@ -13,7 +13,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial, wraps
 from pathlib import Path
 from typing import Any
@@ -27,8 +27,9 @@ from pyomo.opt.base.solvers import UnknownSolver
 from pyomo.opt.parallel.async_solver import AsynchronousSolverManager
 from pyomo.opt.parallel.local import SolverManager_Serial
 from pyomo.opt.solver import SystemCallSolver
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from nlpbench.core.notes import warn
+from nlpbench.core.notes import collected_warnings, warn
 from nlpbench.errors import InputError
 from nlpbench.loaders.plugins import ipopt_for_scripts
 from nlpbench.loaders.user_file import current_place
@@ -38,6 +39,7 @@ _EDITS = re.compile(r"(add|remove|update)_|set_objective|set_\w+_attr$")
 _NEEDS_THE_SOLVER = re.compile(
     rf"{_EDITS.pattern}|set_instance|set_\w*(param|callback)|close|reset"
 )
+_ASKS_IF_INSTALLED = ("available", "license_is_valid", "version")
 _LOADERS = ("load_vars", "load_duals", "get_primals", "get_duals", "get_reduced_costs")
 _COMMON_SETTINGS = ("load_solutions", "load_solution", "raise_exception_on_nonoptimal_result")
 
@@ -63,18 +65,24 @@ class SolveCall:
     def asks_for_ipopt(self) -> bool:
         return "ipopt" in ntpath.basename(self.solver_name).lower()
 
+    def handed_on(self) -> "SolveCall":
+        """The call that Pyomo's multistart makes of its own solver. Any other call is itself."""
+        if "solver_args" not in getattr(self.solver, "CONFIG", ()):
+            return self
+        given = dict(self.keywords)
+        config = self.solver.CONFIG(given.pop("options", {})).set_value(given)
+        return replace(self, solver=pyo.SolverFactory(config.solver), keywords=config.solver_args)
+
 
 class _Inside(threading.local):
-    """The solvers whose methods this thread is in. A meta-solver calls others."""
-
-    def __init__(self) -> None:
-        self.solvers: list[Any] = []
-        self.trial: dict[str, Any] | None = None
-        """While a solve is only tried for its options, where they go."""
+    solver: Any = None
+    """The solver whose method this thread is in. A meta-solver calls others."""
+    is_trial = False
+    """Whether the solve is only tried, to learn its options."""
 
 
 class _Launched(BaseException):
-    """Ends a trial solve just before the executable would start."""
+    """Ends a trial with its options, just before the executable would start."""
 
 
 _inside = _Inside()
@@ -102,23 +110,18 @@ def keep_solves_local() -> None:
     AsynchronousSolverManager.__init__ = become_local
 
 
-def intercept_solves(
-    on_solve: Callable[[SolveCall], None], on_set_instance: Callable[..., None] | None = None
-) -> None:
+def intercept_solves(on_solve: Callable[[SolveCall], None]) -> None:
     """From now on, call `on_solve` before each solve that is not part of another."""
 
     @cache
     def wrap_class(kind: type) -> None:
+        is_persistent = hasattr(kind, "set_instance")
         for base in kind.__mro__:
             for name, method in list(vars(base).items()):
-                if not callable(method) or hasattr(method, "is_watched"):
-                    continue
-                if name == "solve":
-                    setattr(base, name, _watched_solve(method, on_solve))
-                elif name in ("available", "license_is_valid", "version"):
-                    setattr(base, name, _seeming_installed(method))
-                elif hasattr(kind, "set_instance") and _NEEDS_THE_SOLVER.match(name):
-                    setattr(base, name, _watched_edit(method, on_set_instance))
+                is_edit = is_persistent and _NEEDS_THE_SOLVER.match(name)
+                is_wanted = is_edit or name in ("solve", *_ASKS_IF_INSTALLED)
+                if is_wanted and callable(method) and not hasattr(method, "is_watched"):
+                    setattr(base, name, _watched(name, method, on_solve))
 
     def set_executable(solver: Any, name: object = None, validate: bool = True) -> None:
         with suppress(ValueError):  # a path on the author's machine
@@ -174,83 +177,87 @@ def ipopt_options(call: SolveCall) -> dict[str, Any]:
     tiny = pyo.ConcreteModel()
     tiny.x = pyo.Var()
     tiny.objective = pyo.Objective(expr=tiny.x**2)
-    _inside.trial = options = dict[str, Any]()
     try:
-        with _calling(solver), suppress(_Launched):
+        with _calling(solver, is_trial=True):
             solver.solve(tiny, **{k: v for k, v in keywords.items() if k != "logfile"})
-    finally:
-        _inside.trial = None
-    return options
+    except _Launched as launch:
+        return dict(launch.args[0])
+    return {}
 
 
 def _at_launch(event: str, arguments: tuple[Any, ...]) -> None:
     """End a trial with the options that IPOPT would get. Else have its output file saved."""
-    if event != "subprocess.Popen" or not _inside.solvers or "-AMPL" not in arguments[1]:
+    if event != "subprocess.Popen" or _inside.solver is None or "-AMPL" not in arguments[1]:
         return
     _, command, folder, variables = arguments
     folder = Path(folder or Path.cwd())
     launch = list(map(str, command)), variables or os.environ, folder
-    if _inside.trial is not None:
-        _inside.trial.update(ipopt_for_scripts().options_of_call(*launch))
-        raise _Launched
+    if _inside.is_trial:
+        raise _Launched(ipopt_for_scripts().options_of_call(*launch))
     with suppress(InputError):  # the solver will say what is wrong
         if output := ipopt_for_scripts().options_of_call(*launch).get("output_file"):
             sys.audit("os.truncate", folder / str(output), 0)
 
 
 @contextmanager
-def _calling(solver: Any) -> Iterator[None]:
-    _inside.solvers.append(solver)
+def _calling(solver: Any, is_trial: bool = False) -> Iterator[None]:
+    outer = _inside.solver, _inside.is_trial
+    _inside.solver, _inside.is_trial = solver, is_trial or _inside.is_trial
     try:
         yield
     finally:
-        _inside.solvers.pop()
+        _inside.solver, _inside.is_trial = outer
 
 
-def _wrapping(real: Callable[..., Any], outer: Callable[..., Any]) -> Callable[..., Any]:
-    """A method that is `outer` when others call it, and `real` when the solver itself does."""
+def _watched(name: str, real: Any, on_solve: Callable[[SolveCall], None]) -> Callable[..., Any]:
+    """Wrap a solver's method, to note each call, and to let IPOPT answer for a missing solver."""
 
     @wraps(real)
     def method(solver: Any, /, *arguments: Any, **keywords: Any) -> Any:
-        is_own_call = _inside.solvers and _inside.solvers[-1] is solver
-        return (real if is_own_call else outer)(solver, *arguments, **keywords)
+        if _inside.solver is solver:  # the solver calls itself
+            return real(solver, *arguments, **keywords)
+        others = dict(keywords)
+        model = arguments[0] if arguments else others.pop("model", vars(solver).get("instance"))
+        place = current_place() if name == "solve" else None
+        call = SolveCall(solver, model, others, place or "a library")
+        if name == "solve" and _inside.solver is None:
+            on_solve(call)
+        elif name == "set_instance":
+            solver.instance, solver.edit = model, None
+            if _inside.solver is None and not follows_model(solver):
+                solver.problem_given = problem_in(model)
+        elif _EDITS.match(name):
+            solver.edit = name
+        if not _is_missing(solver):
+            with _calling(solver):
+                return real(solver, *arguments, **keywords)
+        if name in _ASKS_IF_INSTALLED:
+            with _calling(ipopt := _stand_in(call)[0]):
+                return getattr(ipopt, name, lambda: True)()
+        return _solve_with_ipopt(call) if name == "solve" else None
 
     vars(method)["is_watched"] = True
     return method
 
 
-def _watched_solve(real: Any, on_solve: Callable[[SolveCall], None]) -> Callable[..., Any]:
-    def solve(solver: Any, /, *arguments: Any, **keywords: Any) -> Any:
-        others = {name: value for name, value in keywords.items() if name != "model"}
-        model = arguments[0] if arguments else keywords.get("model", vars(solver).get("instance"))
-        call = SolveCall(solver, model, others, current_place() or "a library")
-        if not _inside.solvers:
-            on_solve(call)
-        if not _is_missing(solver):
-            with _calling(solver):
-                return real(solver, *arguments, **keywords)
-        if not call.asks_for_ipopt:
-            warn(f"{call.place}: {call.solver_name} is not installed, so IPOPT stands in for it")
-        ipopt, settings = _stand_in(call)
-        with _calling(ipopt):
-            results = ipopt.solve(model, **settings)
-        for name in filter(partial(hasattr, solver), _LOADERS):
-            fallback = partial(_load, model, results) if name.startswith("load") else None
-            vars(solver)[name] = getattr(ipopt, name, fallback)
-        if not call.asks_for_ipopt:
-            _claim_bounds(model, results)
+def _solve_with_ipopt(call: SolveCall) -> Any:
+    """Stand in for a missing solver, which can afterwards be asked for the solution."""
+    solver, model = call.solver, call.model
+    if not call.asks_for_ipopt:
+        warn(f"{call.place}: {call.solver_name} is not installed, so IPOPT stands in for it")
+    ipopt, settings = _stand_in(call)
+    with _calling(ipopt):
+        results = ipopt.solve(model, **settings)
+
+    def load(*_: object, **__: object) -> None:
+        if len(results.solution):  # otherwise the solve has loaded it
+            model.solutions.load_from(results)
+
+    for name in filter(partial(hasattr, solver), _LOADERS):
+        vars(solver)[name] = getattr(ipopt, name, load if name.startswith("load") else None)
+    if call.asks_for_ipopt:
         return results
-
-    return _wrapping(real, solve)
-
-
-def _load(model: Any, results: Any, *_: object, **__: object) -> None:
-    if len(results.solution):  # otherwise the solve has loaded it
-        model.solutions.load_from(results)
-
-
-def _claim_bounds(model: Any, results: Any) -> None:
-    """Give the optimum as its own bound, which linear and global solvers do and IPOPT does not."""
+    # Linear and global solvers give the optimum as its own bound, and IPOPT does not.
     with suppress(Exception):  # there may be no objective, or no value of it
         if hasattr(results, "best_objective_bound"):
             results.best_objective_bound = results.best_feasible_objective
@@ -259,34 +266,26 @@ def _claim_bounds(model: Any, results: Any) -> None:
         elif pyo.check_optimal_termination(results) and not len(results.solution):
             (goal,) = model.component_data_objects(pyo.Objective, active=True)
             results.problem.lower_bound = results.problem.upper_bound = pyo.value(goal)
+    return results
 
 
-def _seeming_installed(real: Any) -> Callable[..., Any]:
-    def answer(solver: Any, /, *arguments: Any, **keywords: Any) -> Any:
-        if _is_missing(solver):
-            solver, arguments, keywords = _stand_in(SolveCall(solver, None, {}, ""))[0], (), {}
-        with _calling(solver):
-            return getattr(solver, real.__name__, lambda: True)(*arguments, **keywords)
+def follows_model(solver: Any) -> bool:
+    """Whether the solver sees every change to its model. A persistent one may not."""
+    config = getattr(solver, "update_config", None) or getattr(
+        getattr(solver, "config", None), "auto_updates", {}
+    )
+    updates = (on for name, on in config.items() if name.startswith(("check", "update")))
+    return not isinstance(solver, PersistentSolver) and all(updates)
 
-    return _wrapping(real, answer)
 
+def problem_in(model: Any) -> bytes | None:
+    """The model's problem without its start, to tell later whether that has changed."""
+    from nlpbench.compiler.compile import walk_model
 
-def _watched_edit(real: Any, on_set_instance: Callable[..., None] | None) -> Callable[..., Any]:
-    """For a persistent solver, which keeps a problem of its own."""
-
-    def edit(solver: Any, /, *arguments: Any, **keywords: Any) -> Any:
-        if real.__name__ == "set_instance":
-            solver.instance, solver.edit = arguments[0] if arguments else keywords["model"], None
-            if on_set_instance and not _inside.solvers:
-                on_set_instance(solver, solver.instance)
-        elif _EDITS.match(real.__name__):
-            solver.edit = real.__name__
-        if _is_missing(solver):
-            return None
-        with _calling(solver):
-            return real(solver, *arguments, **keywords)
-
-    return _wrapping(real, edit)
+    with suppress(InputError), collected_warnings():
+        stored = walk_model(model).stored
+        return replace(stored, x_initial=stored.x_lower).to_bytes()
+    return None
 
 
 def _is_missing(solver: Any) -> bool:

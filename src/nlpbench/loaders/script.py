@@ -8,17 +8,16 @@ import inspect
 import multiprocessing.util
 import os
 import random
-import signal
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import repeat
+from itertools import count, repeat
 from os import _exit
 from pathlib import Path
-from types import CodeType
+from types import CodeType, FrameType
 from typing import Any, NoReturn, Protocol
 from weakref import WeakKeyDictionary
 
@@ -34,26 +33,15 @@ from nlpbench.loaders.models import OpenModel
 from nlpbench.loaders.parameters import defaults
 from nlpbench.loaders.pyomo_models import has_objective, models_in
 from nlpbench.loaders.pyomo_solvers import SolveCall, intercept_solves, provide_ipopt
+from nlpbench.loaders.searches import ByRule, Numbered, Order, names_a_solve
 from nlpbench.loaders.serial_pools import make_pools_serial
-from nlpbench.loaders.solves import NONLINEAR, Choice, ScriptSolve, Taken, kind_of, note_instance
+from nlpbench.loaders.solves import NONLINEAR, Choice, ScriptSolve, Taken, kind_of
 from nlpbench.loaders.user_file import UserFile
 
 # A file that goes on to benchmark its own model is done with building it.
 _OWN_COMMANDS = ("run", "replay", "check", "check_solver", "compare", "verify", "write_report")
 _MOST_STOPS = 20
 """A builder that catches this many stops may be retrying until it succeeds, and is let through."""
-
-
-class Search(Protocol):
-    """Looks for one model as the file runs."""
-
-    is_done: bool
-
-    def wants_main(self) -> bool: ...
-
-    def at_solve(self, solve: ScriptSolve) -> None: ...
-
-    def at_end(self, error: InputError | None) -> None: ...
 
 
 class Host(Protocol):
@@ -66,9 +54,6 @@ class Host(Protocol):
 
     def end(self, error: BaseException | None = None) -> NoReturn: ...
 
-    def refuse_all(self, error: InputError) -> NoReturn:
-        """End, with this as the answer to all that has none yet."""
-
     def retry_from_users_folder(self) -> None:
         """End, and have the file run again from where the user stands, unless this is that run."""
 
@@ -78,22 +63,27 @@ class _Stop(BaseException):
 
 
 class Script:
-    def __init__(self, file: UserFile, host: Host) -> None:
+    """Runs a file, and tells a search for each order of its main block, its solves and its end."""
+
+    def __init__(self, file: UserFile, host: Host, orders: Sequence[Order]) -> None:
         self.file, self.host = file, host
         self.solve_count = 0
         self.first_models: list[Any] = []
         """The first two models that the file's own code has made."""
         self.made_in: WeakKeyDictionary[Any, dict[CodeType, Params]] = WeakKeyDictionary()
         """For each model, the file's functions that were running, with their arguments."""
-        self._searches: list[Search] = []
+        self._searches = [
+            (Numbered if names_a_solve(order.source) else ByRule)(order, self) for order in orders
+        ]
         self._in_builder: Callable[[SolveCall], None] | None = None
+        self._is_own_work = False
         self._process, self._lock = os.getpid(), threading.RLock()
 
-    def run(self, searches: list[Search], as_main: bool, saved_files: Path) -> NoReturn:
-        self._searches = searches
+    def run(self, saved_files: Path) -> NoReturn:
         self._set_up(saved_files)
         try:
-            self.file.run(as_main, self._wants_main)
+            # `file.py:NAME` only imports the file.
+            self.file.run(not all(search.name for search in self._searches), self._wants_main)
             # As Python does at its end, wait for threads and processes: they may yet solve.
             if sum(not thread.daemon for thread in threading.enumerate()) > 1:
                 vars(threading)["_shutdown"]()
@@ -116,24 +106,29 @@ class Script:
 
     def build(self, opened: OpenModel, params: Params, *, may_solve: bool) -> Taken:
         """Call a builder. Unless it `may_solve`, it is stopped at the solve that the rule takes."""
-        choice, count, stops = Choice(), 0, repeat(True, _MOST_STOPS)
+        choice, numbers, stops = Choice(self.take), count(1), repeat(True, _MOST_STOPS)
 
         def on_solve(call: SolveCall) -> None:
-            nonlocal count
-            count += 1
-            if not choice.is_final and choice.wants(solve := ScriptSolve(count, call)):
-                choice.keep(self.take(solve))
+            choice.consider(ScriptSolve(next(numbers), call))
             if choice.is_final and next(stops, False):
                 raise _Stop
 
         complete, built, stopped_by = defaults(opened.model) | dict(params), None, ""
+        states = random.getstate(), np.random.get_state()
+        self._in_builder = surroundings.ignore if may_solve else on_solve
+        os.environ[child_processes.SCRIPT_PROCESS] = "" if may_solve else str(self._process)
         try:
-            with self._builder_running(surroundings.ignore if may_solve else on_solve, may_solve):
-                built = opened.model.build(**complete)
+            built = opened.model.build(**complete)
         except (_Stop, Exception, SystemExit) as error:
             if not choice.has_objective:
                 raise self.explained(error) from None
             stopped_by = "" if choice.is_final else str(self.explained(error))
+        finally:
+            self._in_builder = None
+            os.environ[child_processes.SCRIPT_PROCESS] = str(self._process)
+            # Each instance gets the same random numbers, whichever others the run has.
+            random.setstate(states[0])
+            np.random.set_state(states[1])
         self._refuse_solve_in_child()
         taken = choice.taken
         if taken is None or (not choice.is_final and any(map(has_objective, models_in(built)))):
@@ -146,33 +141,12 @@ class Script:
         name = getattr(opened.model.build, "__name__", "its builder")
         return replace(taken, stopped_by=stopped_by, builder=name)
 
-    @contextmanager
-    def _builder_running(
-        self, on_solve: Callable[[SolveCall], None], may_solve: bool
-    ) -> Iterator[None]:
-        """Each instance gets the same random numbers, whichever others the run has."""
-        states = random.getstate(), np.random.get_state()
-        self._in_builder = on_solve
-        os.environ[child_processes.SCRIPT_PROCESS] = "" if may_solve else str(self._process)
-        try:
-            yield
-        finally:
-            self._in_builder = None
-            os.environ[child_processes.SCRIPT_PROCESS] = str(self._process)
-            random.setstate(states[0])
-            np.random.set_state(states[1])
-
     def _set_up(self, saved_files: Path) -> None:
         surroundings.detach(str(self.file.path))
         provide_ipopt()
-        intercept_solves(self._on_solve, note_instance)
+        intercept_solves(self._on_solve)
         make_pools_serial()
-        os.environ[child_processes.SCRIPT_PROCESS] = str(self._process)
-        surroundings.run_in_python_children(
-            f"import {child_processes.__name__} as ours; ours.watch({str(saved_files)!a})"
-        )
-        if child_processes.WAKE_UP:
-            signal.signal(child_processes.WAKE_UP, lambda *_: self._refuse_solve_in_child())
+        child_processes.watch_children(saved_files, self._refuse_solve_in_child)
         for command in _OWN_COMMANDS:
             setattr(sys.modules["nlpbench"], command, lambda *_, **__: self._end(None))
         vars(os)["_exit"] = lambda status: self._end(SystemExit(status))
@@ -181,8 +155,13 @@ class Script:
 
         def note_model(model: Any, *arguments: Any, **keywords: Any) -> None:
             make_model(model, *arguments, **keywords)
-            if self._in_builder is None and (calls := self._own_calls()) is not None:
-                self.first_models, self.made_in[model] = [*self.first_models, model][:2], calls
+            if not self._is_own_work:
+                self.first_models = [*self.first_models, model][:2]
+                self.made_in[model] = {
+                    frame.f_code: _arguments_in(frame)
+                    for frame, _ in traceback.walk_stack(inspect.currentframe())
+                    if frame.f_globals is self.file.namespace
+                }
 
         pyo.ConcreteModel.__init__ = note_model
         FileSaver(saved_files).listen()
@@ -190,17 +169,6 @@ class Script:
     def _warn_of_thread(self, failure: Any) -> None:
         if isinstance(failure.exc_value, Exception):
             warn(f"a thread of the script failed: {self.file.explain(failure.exc_value)}")
-
-    def _own_calls(self) -> dict[CodeType, Params] | None:
-        """The file's running functions with their arguments, or None inside nlpbench's own work."""
-        calls: dict[CodeType, Params] = {}
-        for frame, _ in traceback.walk_stack(inspect.currentframe()):
-            if frame.f_code is Script._on_solve.__code__:
-                return None
-            if frame.f_globals is self.file.namespace:
-                given = inspect.getargvalues(frame)
-                calls[frame.f_code] = {name: given.locals.get(name) for name in given.args}
-        return calls
 
     def _wants_main(self) -> bool:
         with self._own_work():
@@ -212,7 +180,7 @@ class Script:
                 warn(f"{call.place}: this solve of a file is not counted; name that file itself")
             return  # for anything else, Pyomo will say what is wrong
         if os.getpid() != self._process:
-            child_processes.report_solve(call)
+            child_processes.report_solve(call.place)
         elif self._in_builder:
             self._in_builder(call)
         else:
@@ -228,7 +196,9 @@ class Script:
                 f"{place}: a solve in a child process is not supported; call that function "
                 f"directly, or name a model or a builder as {self.file.path.name}:NAME"
             )
-            self.host.refuse_all(refusal)
+            for search in self._searches:
+                search.order.refuse(refusal)
+            self.host.end()
 
     def _end(self, error: BaseException | None) -> NoReturn:
         status = error.code if isinstance(error, SystemExit) else int(error is not None)
@@ -240,13 +210,14 @@ class Script:
                 search.at_end(explained)
         self.host.end()
 
-    def _waiting(self) -> list[Search]:
+    def _waiting(self) -> list[Numbered | ByRule]:
         return [search for search in self._searches if not search.is_done]
 
     @contextmanager
     def _own_work(self) -> Iterator[None]:
         """One thread at a time does nlpbench's work, and the script never sees its errors."""
         with self._lock:
+            self._is_own_work = True
             try:
                 self._refuse_solve_in_child()
                 yield
@@ -254,3 +225,9 @@ class Script:
                 self.host.end(error)
             if not self._waiting():
                 self.host.end()
+            self._is_own_work = False
+
+
+def _arguments_in(frame: FrameType) -> Params:
+    given = inspect.getargvalues(frame)
+    return {name: given.locals.get(name) for name in given.args}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pyomo.environ as pyo
 
@@ -18,10 +18,12 @@ from nlpbench.core.source import EVERY_SOLVE, Source
 from nlpbench.errors import InputError, UnsupportedError, unknown_name
 from nlpbench.loaders.builders import plain_builders, solving_builders
 from nlpbench.loaders.models import OpenModel
-from nlpbench.loaders.parameters import defaults
+from nlpbench.loaders.parameters import defaults, required
 from nlpbench.loaders.pyomo_models import CONCRETE, as_model, instances
-from nlpbench.loaders.script import Script, Search
 from nlpbench.loaders.solves import Choice, ScriptSolve, Taken
+
+if TYPE_CHECKING:
+    from nlpbench.loaders.script import Script
 
 _USES_PYOMO = r"(?m)^\s*(from|import) +(pyomo|idaes)|SolverFactory|ConcreteModel|get_solver"
 
@@ -46,15 +48,8 @@ class Order(Protocol):
         """Give the script's IPOPT options to the problems that are made and have none."""
 
 
-def search_for(order: Order, script: Script) -> Search:
-    if order.source.name == EVERY_SOLVE or re.fullmatch(r"[-+]?\d+", order.source.name):
-        return _Numbered(order, script)
-    return _ByRule(order, script)
-
-
-def is_program(source: Source) -> bool:
-    """Whether the file is run as a program for this source. `file.py:NAME` only imports it."""
-    return source.name == EVERY_SOLVE or not source.name.isidentifier()
+def names_a_solve(source: Source) -> bool:
+    return source.name == EVERY_SOLVE or bool(re.fullmatch(r"[-+]?\d+", source.name))
 
 
 def _fill_with_solve(order: Order, taken: Taken, member: str = "", final: bool = True) -> None:
@@ -65,10 +60,15 @@ def _fill_with_solve(order: Order, taken: Taken, member: str = "", final: bool =
         order.refuse(InputError(f"{order.source} solves a model that {cause}"))
 
 
-class _Numbered:
-    def __init__(self, order: Order, script: Script) -> None:
-        self._order, self._script, name = order, script, order.source.name
-        self._choice = None if name == EVERY_SOLVE else Choice(int(name))
+class Numbered:
+    """Takes the solve of a given number, or each one."""
+
+    name = ""
+    """No variable of the file is named, so it runs as a program."""
+
+    def __init__(self, order: Order, script: "Script") -> None:
+        self.order, self._script, number = order, script, order.source.name
+        self._choice = None if number == EVERY_SOLVE else Choice(script.take, int(number))
         self.is_done = False
 
     def wants_main(self) -> bool:
@@ -76,34 +76,31 @@ class _Numbered:
 
     def at_solve(self, solve: ScriptSolve) -> None:
         if self._choice is None:
-            _fill_with_solve(self._order, self._script.take(solve), str(solve.number))
-        elif self._choice.wants(solve):
-            self._choice.keep(self._script.take(solve))
-            if self._choice.is_final:
-                self.at_end(None)
+            _fill_with_solve(self.order, self._script.take(solve), str(solve.number))
+        elif self._choice.consider(solve) and self._choice.is_final:
+            self.at_end(None)
 
     def at_end(self, error: InputError | None) -> None:
-        self.is_done, source, count = True, self._order.source, self._script.solve_count
+        self.is_done, source, count = True, self.order.source, self._script.solve_count
         if self._choice and (taken := self._choice.taken):
-            _fill_with_solve(self._order, replace(taken, stopped_by=str(error or "")))
-        elif self._choice is None and count:
-            if error:
-                warn(f"{source.file.name} failed after solve {count}, and may have more: {error}")
-        elif self._choice is None:
-            self._order.refuse(error or InputError(f"{source.file.name} makes no solve"))
-        else:
+            _fill_with_solve(self.order, replace(taken, stopped_by=str(error or "")))
+        elif self._choice:
             counted = f"it makes {count}, counted from 1, or from -1 at the end"
             missing = InputError(f"{source.file.name} has no solve {source.name}: {counted}")
-            self._order.refuse(error or missing)
+            self.order.refuse(error or missing)
+        elif not count:
+            self.order.refuse(error or InputError(f"{source.file.name} makes no solve"))
+        elif error:
+            warn(f"{source.file.name} failed after solve {count}, and may have more: {error}")
 
 
-class _ByRule:
+class ByRule:
     """Takes what the file offers for building, if anything, or else the solve of the rule."""
 
-    def __init__(self, order: Order, script: Script) -> None:
-        self._order, self._script, self._file = order, script, script.file
-        self._name, self._names = order.source.name, script.file.namespace
-        self._choice = Choice()
+    def __init__(self, order: Order, script: "Script") -> None:
+        self.order, self._script, self._file = order, script, script.file
+        self.name, self._names = order.source.name, script.file.namespace
+        self._choice = Choice(script.take)
         self._solved: Any = None
         self._before_main: Mapping[str, object] | None = None
         self._built: tuple[OpenModel, Collection[str]] | None = None
@@ -112,29 +109,25 @@ class _ByRule:
 
     def wants_main(self) -> bool:
         self._before_main = instances(self._names, CONCRETE)
-        if self._name in self._names:
+        if self.name in self._names:
             self.at_end(None)
         else:
             self._build_offer()
         # Other programs that lie in the same folder are not started.
-        is_wanted = not (self._name or self.is_done)
+        is_wanted = not (self.name or self.is_done)
         return is_wanted and self._file.mentions(_USES_PYOMO, with_helpers=True)
 
     def at_solve(self, solve: ScriptSolve) -> None:
-        named = self._names.get(self._name)
-        is_wanted = not self._name or named is solve.call.model or callable(named)
-        if is_wanted and not self._choice.is_final and self._choice.wants(solve):
-            taken, self._solved = self._script.take(solve), solve.call.model
-            self._choice.keep(taken)
+        named = self._names.get(self.name)
+        is_wanted = not self.name or named is solve.call.model or callable(named)
+        if is_wanted and self._choice.consider(solve) and (taken := self._choice.taken):
+            self._solved = solve.call.model
             if solve.has_objective and not (self._choice.is_final or self._offer()):
-                _fill_with_solve(self._order, taken, final=False)
+                _fill_with_solve(self.order, taken, final=False)
         if solve.has_objective:
             self._build_offer()
-        if (
-            self._choice.is_final
-            and not self.is_done
-            and (self._built or not self._order.has_params)
-        ):
+        awaits_builder = self.order.has_params and not self._built
+        if self._choice.is_final and not (self.is_done or awaits_builder):
             self.at_end(None)
 
     def at_end(self, error: InputError | None) -> None:
@@ -142,39 +135,39 @@ class _ByRule:
         # One that fails after a simulation was on its way to the solve that matters.
         if error and not self._choice.has_objective and self._file.mentions(r"[Oo]bjective\("):
             taken = None
-        is_excused = self._file.is_in_main_block or (self._name and self._script.solve_count)
+        is_excused = self._file.is_in_main_block or (self.name and self._script.solve_count)
         if error and not (taken or self._built) and (self._choice.taken or not is_excused):
             self._refuse(error)
         self._build_offer()
         if not (self._built or self.is_done):
             if taken:
-                _fill_with_solve(self._order, replace(taken, stopped_by=str(error or "")))
+                _fill_with_solve(self.order, replace(taken, stopped_by=str(error or "")))
             else:
                 self._build(self._left_behind(error), error)
         if self._built and not self.is_done:
-            self._order.add_options(taken.options if taken else {})
+            self.order.add_options(taken.options if taken else {})
             self._compare_with_own_model(*self._built)
         self.is_done = True
 
     def _offer(self) -> Mapping[str, object]:
         """What comes before any model that the file solves."""
         names = self._names
-        if self._name:
-            is_ready = self._name in names and not isinstance(names[self._name], CONCRETE)
-            return {self._name: names[self._name]} if is_ready else {}
+        if self.name:
+            is_ready = self.name in names and not isinstance(names[self.name], CONCRETE)
+            return {self.name: names[self.name]} if is_ready else {}
         if declared := instances(names, Model):
             return declared
-        if self._order.has_params:
+        if self.order.has_params:
             return plain_builders(names) or solving_builders(names)
-        if self._order.source.data:
+        if self.order.source.data:
             return instances(names, pyo.AbstractModel) or plain_builders(names)
         return {}
 
     def _left_behind(self, error: InputError | None) -> Mapping[str, object]:
         """The model that a file without a solve makes, or else its function that builds one."""
         names, made = self._names, self._script.first_models
-        if self._name:
-            return {self._name: names[self._name]} if self._name in names else {}
+        if self.name:
+            return {self.name: names[self.name]} if self.name in names else {}
         concrete, builders = instances(names, CONCRETE), plain_builders(names)
         if self._before_main is None or self._before_main or error:
             concrete = concrete if self._before_main is None else dict(self._before_main)
@@ -193,41 +186,38 @@ class _ByRule:
             self._build(offer)
 
     def _build(self, choices: Mapping[str, object], error: InputError | None = None) -> None:
-        source, file = self._order.source, self._file.path.name
-        if error and (len(choices) != 1 or all(map(_needs_arguments, choices.values()))):
-            return self._refuse(error)
-        if len(choices) != 1:
-            return self._refuse(self._no_single(choices))
-        ((name, found),) = choices.items()
+        """Fill the order from the only choice. `error` is what has ended the file, if anything."""
+        source, file = self.order.source, self._file.path.name
+        try:
+            name, found = self._only(choices)
+            model = as_model(str(source), found)
+            if error and inspect.isfunction(found) and required(model):
+                raise error
+        except InputError as refusal:
+            self._refuse(error or refusal)
+            return
         if error:
             warn(f"{error}; so the model is {name}, without what the rest of {file} would do to it")
-        try:
-            opened = OpenModel(
-                source, as_model(str(source), found), self._script.host.relax_integers
-            )
-        except InputError as refusal:
-            return self._refuse(refusal)
+        opened = OpenModel(source, model, self._script.host.relax_integers)
         is_function = inspect.isroutine(found) or hasattr(found, "cache_info")
         build = partial(self._script.build, opened, may_solve=not is_function)
-        self._built = opened, self._order.fill(opened.model, build)
+        self._built = opened, self.order.fill(model, build)
         self.is_done = isinstance(found, (Model, *CONCRETE))
-        return None
 
-    def _no_single(self, choices: Mapping[str, object]) -> InputError:
+    def _only(self, choices: Mapping[str, object]) -> tuple[str, object]:
         file = self._file.path.name
-        if self._name:
-            known = [name for name in self._names if not name.startswith("__")]
-            return InputError(f"{file}: {unknown_name('name', self._name, known)}")
         if choices:
-            options = " or ".join(f"{file}:{name}" for name in choices)
-            return InputError(f"{file} holds several models; choose {options}")
-        return UnsupportedError(
+            return self._file.only_one(choices, "models")
+        if self.name:
+            known = [name for name in self._names if not name.startswith("__")]
+            raise InputError(f"{file}: {unknown_name('name', self.name, known)}")
+        raise UnsupportedError(
             f"{file} holds no Pyomo model at its top level, and no function that "
             f"visibly builds one; name a builder as {file}:NAME"
         )
 
     def _refuse(self, error: InputError) -> None:
-        self._order.refuse(error)
+        self.order.refuse(error)
         self.is_done = True
 
     def _compare_with_own_model(self, opened: OpenModel, given: Collection[str]) -> None:
@@ -235,7 +225,7 @@ class _ByRule:
         build, taken, script = inspect.unwrap(opened.model.build), self._choice.taken, self._script
         models = [self._solved] if taken else [*script.first_models[:1]]
         models += [] if taken else instances(self._names, CONCRETE).values()
-        if self._name or self._order.source.data or not models:
+        if self.name or self.order.source.data or not models:
             return
         passed = script.made_in.get(models[-1], {}).get(build.__code__, {})
         kept = defaults(opened.model).keys() - set(given)
@@ -253,12 +243,3 @@ class _ByRule:
                 "your parameters. The file's own model differs: the values that the file passes, "
                 "or the changes that it makes afterwards, are left out"
             )
-
-
-def _needs_arguments(found: Any) -> bool:
-    if inspect.isfunction(found):
-        try:
-            inspect.signature(found).bind()
-        except TypeError:
-            return True
-    return False

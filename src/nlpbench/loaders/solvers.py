@@ -71,10 +71,7 @@ def _solver_in_file(source: Source) -> tuple[Solver, set[Path]]:
             f"{file.path.name} holds no nlpbench.Solver at its top level, "
             "and no function (nlp, start)"
         )
-    if len(set(map(id, choices.values()))) > 1:
-        options = " or ".join(f"{file.path.name}:{name}" for name in choices)
-        raise InputError(f"{file.path.name} holds several solvers; choose {options}")
-    return as_solver(*next(iter(choices.items()))), needs
+    return as_solver(*file.only_one(choices, "solvers")), needs
 
 
 def _takes_nlp_and_start(found: object) -> bool:

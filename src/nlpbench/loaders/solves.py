@@ -2,16 +2,16 @@
 
 import inspect
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
+from pyomo.core.expr.visitor import identify_variables
 
 from nlpbench.compiler.compile import Walked, checked_nlp, walk_model
 from nlpbench.core.model import SolveSummary
@@ -21,7 +21,7 @@ from nlpbench.core.stored_problem import StoredProblem
 from nlpbench.errors import InputError, UnsupportedError
 from nlpbench.files.paths import is_installed
 from nlpbench.loaders.pyomo_models import has_objective
-from nlpbench.loaders.pyomo_solvers import SolveCall, ipopt_options
+from nlpbench.loaders.pyomo_solvers import SolveCall, follows_model, ipopt_options, problem_in
 
 NONLINEAR = "nonlinear optimization"
 _ONLY_PRINT = ("print_", "file_print_", "output_file", "sb")
@@ -77,13 +77,13 @@ class ScriptSolve:
             options = _options(self.call, nlp)
         except InputError as error:
             return Taken(type(error)(f"{self.call.place}: {error}"), summary=self.summary)
-        warnings = [f"{self.call.place}: {text}" for text in (*self._warnings, *self._doubts())]
-        return Taken(nlp, warnings, options, self.summary)
+        texts = *self._warnings, *self._solver_warnings()
+        return Taken(nlp, [f"{self.call.place}: {text}" for text in texts], options, self.summary)
 
-    def _doubts(self) -> Iterator[str]:
+    def _solver_warnings(self) -> Iterator[str]:
         """Why the solver's problem may not be its model, where that cannot be checked."""
         solver, name = self.call.solver, self.call.solver_name
-        if self.number > 1 and not (_follows_model(solver) or "problem_given" in vars(solver)):
+        if self.number > 1 and not (follows_model(solver) or "problem_given" in vars(solver)):
             yield f"{name} is set to pass over some changes to its model, but the problem has them"
         code = getattr(inspect.unwrap(type(solver).solve), "__code__", None)
         if code and not is_installed(Path(code.co_filename)):
@@ -104,8 +104,6 @@ def kind_of(stored: StoredProblem) -> str:
 
 def kind_of_unsupported(model: Any) -> str:
     """The same for a model that cannot be compiled, by Pyomo's slower means."""
-    from pyomo.core.expr.visitor import identify_variables
-
     with suppress(Exception):  # what cannot be told apart is taken, and so refused by name
         goals = [goal.expr for goal in model.component_data_objects(pyo.Objective, active=True)]
         rows = list(model.component_data_objects(pyo.Constraint, active=True))
@@ -127,8 +125,8 @@ class Choice:
     objective, and failing that the last solve.
     """
 
-    def __init__(self, number: int | None = None) -> None:
-        self._number = number
+    def __init__(self, take: Callable[[ScriptSolve], Taken], number: int | None = None) -> None:
+        self._take, self._number = take, number
         self._kept: deque[Taken] = deque(maxlen=-number if number and number < 0 else 1)
         self.has_objective = False
         self.is_final = False
@@ -137,23 +135,25 @@ class Choice:
     def taken(self) -> Taken | None:
         return self._kept[0] if len(self._kept) == self._kept.maxlen else None
 
-    def wants(self, solve: ScriptSolve) -> bool:
-        """If it does, hand the solve to `keep`."""
-        if self._number is not None:
+    def consider(self, solve: ScriptSolve) -> bool:
+        """Keep the solve if it is the best so far, and say whether it is."""
+        if self.is_final:
+            return False
+        if self._number is None:
+            self.is_final = solve.has_objective and solve.summary.kind == NONLINEAR
+            is_wanted = self.is_final or not self.has_objective
+            self.has_objective |= solve.has_objective
+        else:
             self.is_final = solve.number == self._number
-            return self.is_final or self._number < 0
-        self.is_final = solve.has_objective and solve.summary.kind == NONLINEAR
-        is_wanted = self.is_final or not self.has_objective
-        self.has_objective |= solve.has_objective
+            is_wanted = self.is_final or self._number < 0
+        if is_wanted:
+            self._kept.append(self._take(solve))
         return is_wanted
-
-    def keep(self, taken: Taken) -> None:
-        self._kept.append(taken)
 
 
 def _options(call: SolveCall, nlp: Nlp) -> dict[str, Any]:
     try:
-        given = ipopt_options(call)
+        given = ipopt_options(call := call.handed_on())
     except InputError:
         raise
     except Exception as error:
@@ -177,28 +177,14 @@ def _options(call: SolveCall, nlp: Nlp) -> dict[str, Any]:
     return options
 
 
-def note_instance(solver: Any, model: Any) -> None:
-    """Remember the model as a persistent solver got it, unless that will follow its changes."""
-    if not _follows_model(solver):
-        solver.problem_given = _without_start(model)
-
-
-def _follows_model(solver: Any) -> bool:
-    config = getattr(solver, "update_config", None) or getattr(
-        getattr(solver, "config", None), "auto_updates", {}
-    )
-    updates = (on for name, on in config.items() if name.startswith(("check", "update")))
-    return not isinstance(solver, PersistentSolver) and all(updates)
-
-
 def _refuse_other_problem(call: SolveCall) -> None:
     name, state = call.solver_name, vars(call.solver)
     if problem := _SOLVE_MORE_THAN_THEIR_MODEL.get(type(call.solver).__name__):
         raise UnsupportedError(f"{name} solves {problem}, which is not supported")
     edit = state.get("edit") or ""
-    if edit and not (edit.startswith("update") and _follows_model(call.solver)):
+    if edit and not (edit.startswith("update") and follows_model(call.solver)):
         change = f"was edited with {edit}"
-    elif "problem_given" in state and state["problem_given"] != _without_start(call.model):
+    elif "problem_given" in state and state["problem_given"] != problem_in(call.model):
         change = "has not been told of the model's later changes"
     else:
         return
@@ -206,10 +192,3 @@ def _refuse_other_problem(call: SolveCall) -> None:
         f"the persistent solver {name} {change}, so its problem may not be the model's; this is "
         "not supported, so change the model itself, and call set_instance again"
     )
-
-
-def _without_start(model: Any) -> bytes | None:
-    with suppress(InputError), collected_warnings():
-        stored = walk_model(model).stored
-        return replace(stored, x_initial=stored.x_lower).to_bytes()
-    return None

@@ -5,7 +5,6 @@ import os
 import random
 import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager
 from functools import wraps
@@ -127,17 +126,3 @@ def _looking(real: Callable[..., Any], look_for: Callable[[Any], None]) -> Calla
     for ability in (os.supports_follow_symlinks, os.supports_dir_fd, os.supports_fd):
         ability.update([stat] if real in ability else [])
     return stat
-
-
-def run_in_python_children(code: str) -> None:
-    """Have each Python that the script starts run `code` first, if it can import nlpbench."""
-    folder = Path(tempfile.mkdtemp())
-    (folder / "sitecustomize.py").write_text(
-        "import contextlib, sys\n"
-        f"sys.path.remove({str(folder)!a})\n"
-        f"with contextlib.suppress(ImportError):\n    {code}\n"
-        "ours = sys.modules.pop('sitecustomize')\n"
-        "try:\n    import sitecustomize\n"
-        "except ImportError:\n    sys.modules['sitecustomize'] = ours\n"
-    )
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(folder), os.getenv("PYTHONPATH")]))

@@ -5,7 +5,7 @@ import inspect
 import re
 import sys
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
@@ -53,9 +53,9 @@ class UserFile:
         try:
             with self.accesses.recording():
                 if is_notebook(self.path):
-                    from nlpbench.loaders.notebook import run_cells
+                    from nlpbench.loaders.notebook import run_cells, start_shell
 
-                    run_cells(self.path, self.cells, self.module)
+                    run_cells(start_shell(self.path, self.module), self.path, self.cells)
                 else:
                     self._run_script(own_name, wants_main)
         except SystemExit as ending:
@@ -64,11 +64,13 @@ class UserFile:
 
     def _run_script(self, own_name: str, wants_main: Callable[[], bool]) -> None:
         self.namespace["__file__"] = name = str(self.path)
-        tree = ast.parse(self._code[0], name)
+        code = self._code[0]
         if self.mentions(r"(?m)^\s*get_ipython\(\)\.|google\.colab"):  # an exported notebook
-            from nlpbench.loaders.notebook import prepare_exported
+            from nlpbench.loaders.notebook import start_shell, without_colab
 
-            tree = prepare_exported(self.path, tree, self.module)
+            start_shell(self.path, self.module)
+            code = without_colab(code)
+        tree = ast.parse(code, name)
         guard = next((at for at, part in enumerate(tree.body) if _is_main_block(part)), None)
         head = compile(ast.Module(tree.body[:guard], []), name, "exec", dont_inherit=True)
         exec(head, self.namespace)
@@ -147,6 +149,13 @@ class UserFile:
         with Accesses().recording():
             texts = [path.read_text("latin-1") for path in helpers if path.is_file()]
         return any(re.search(pattern, code) for code in (*self._code, *texts))
+
+    def only_one(self, choices: Mapping[str, object], kinds: str) -> tuple[str, object]:
+        """The name and the value of the file's one model or solver, which may have two names."""
+        if len(set(map(id, choices.values()))) > 1:
+            options = " or ".join(f"{self.path.name}:{name}" for name in choices)
+            raise InputError(f"{self.path.name} holds several {kinds}; choose {options}")
+        return next(iter(choices.items()))
 
     def explain(self, error: BaseException) -> str:
         """An error of the file's own code in words, with its place."""

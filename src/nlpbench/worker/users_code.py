@@ -18,7 +18,6 @@ from nlpbench.files.accesses import Accesses
 from nlpbench.loaders.models import open_model
 from nlpbench.loaders.pyomo_solvers import keep_solves_local
 from nlpbench.loaders.script import Script
-from nlpbench.loaders.searches import is_program, search_for
 from nlpbench.loaders.solves import Taken
 from nlpbench.loaders.surroundings import detach, seed_random_numbers, working_where_the_data_is
 from nlpbench.loaders.user_file import UserFile
@@ -54,14 +53,14 @@ class Builder:
         try:
             self.file = file = UserFile(self._orders[0].source)
         except InputError as error:
-            self.refuse_all(error)
+            for order in self._orders:
+                order.refuse(error)
+            self.end()
         folders = [file.folder.resolve(), file.cwd.resolve()]
-        script = Script(file, self)
+        script = Script(file, self, self._orders)
         self.explained = script.explained
-        searches = [search_for(order, script) for order in self._orders]
-        as_main = any(is_program(order.source) for order in self._orders)
         with working_where_the_data_is(*folders[:: -1 if self.task.from_users_folder else 1]):
-            script.run(searches, as_main, self.task.saved_files)
+            script.run(self.task.saved_files)
 
     def _build_objects(self) -> NoReturn:
         detach("nlpbench")
@@ -91,14 +90,6 @@ class Builder:
     def end(self, error: BaseException | None = None) -> NoReturn:
         self.send(None)
         self._end(error)
-
-    def refuse_all(self, error: InputError) -> NoReturn:
-        try:
-            for order in self._orders:
-                order.refuse(error)
-        except InputError as fatal:
-            self.end(fatal)
-        self.end()
 
     def retry_from_users_folder(self) -> None:
         if self.file and not self.task.from_users_folder and self.file.cwd != self.file.folder:

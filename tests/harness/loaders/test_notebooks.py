@@ -93,6 +93,20 @@ def test_colabs_drive_is_passed_over_but_a_test_for_colab_fails(notebook, load):
     assert "drive.mount is passed over" in loaded.notes[0]
 
 
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "from google.colab import (\n    files, drive as d)\nd.mount('/content/drive')",
+        "from google.colab.drive import mount\nmount('/content/drive')",
+    ],
+)
+def test_colab_may_be_imported_in_other_ways_and_by_an_exported_notebook(
+    notebook, write, load, lines
+):
+    for path in notebook(lines, "n = 7", MODEL), write("n.py", f"{lines}\nn = 7{MODEL}"):
+        assert "drive.mount is passed over" in load(path).notes[0]
+
+
 def test_exit_ends_a_notebook(notebook, load):
     assert load(notebook("n = 7", MODEL, "exit()", "1 / 0")).at_zero == 7
 

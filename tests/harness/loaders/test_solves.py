@@ -47,6 +47,10 @@ THEN_CHANGE = "\nm.p = 0"
         CONTRIB + "Ipopt().solve(m, solver_options={'tol': 1e-3})",
         NEW_FACTORY + IPOPT + "s.config.solver_options.tol = 1e-3; s.solve(m)",
         "from pyomo.solvers.plugins.solvers.IPOPT import *; IPOPT(options={'tol': 1e-3}).solve(m)",
+        "SolverFactory('multistart').solve(m, solver_args={'options': {'tol': 1e-3}})",
+        "SolverFactory('multistart').solve(m, options={'solver': 'ipopt_v2', "
+        "'solver_args': {'solver_options': {'tol': 1e-3}}})",
+        "open('ipopt.opt', 'w').write('tol 1e-3'); SolverFactory('multistart').solve(m)",
         "SolverManagerFactory('serial').solve(m, solver='ipopt', options={'tol': 1e-3})",
         IPOPT + "s.options.tol = 1e-3; SolverManagerFactory('serial').queue(m, opt=s)",
     ],
@@ -62,6 +66,7 @@ def test_the_model_and_its_ipopt_options_are_taken_at_the_solve(write, load, sol
         "SolverFactory('/ipopt/bonmin').solve(m, options={'tol': 1e-3})",
         "s = SolverFactory('gurobi_persistent'); s.set_instance(m); s.options.a = 1; s.solve()",
         "SolverFactory('multistart').solve(m, solver='ipopt')",
+        "SolverFactory('multistart').solve(m, solver='bonmin', solver_args={'options': {'a': 1}})",
         "from pyomo.contrib import appsi; appsi.solvers.Highs().solve(m)",
         "from pyomo.contrib.solver.solvers.highs import Highs; Highs().solve(m)",
     ],
@@ -69,6 +74,13 @@ def test_the_model_and_its_ipopt_options_are_taken_at_the_solve(write, load, sol
 def test_the_options_of_other_solvers_are_not_ipopts(write, load, solve):
     loaded = load(write("m.py", MODEL + solve + THEN_CHANGE))
     assert (loaded.at_zero, loaded.script_options) == (7, {})
+
+
+def test_multistart_scales_as_the_interface_that_it_calls(write, load):
+    scale = "m.scaling_factor = Suffix(direction=Suffix.EXPORT); m.scaling_factor[m.x] = 2\n"
+    solve = "SolverFactory('multistart').solve(m, solver='ipopt_v2')"
+    loaded = load(write("m.py", MODEL + scale + solve))
+    assert loaded.script_options == {"nlp_scaling_method": "user-scaling"}
 
 
 def test_options_also_hold_for_a_model_that_is_built_with_parameters(write, load):
@@ -283,6 +295,20 @@ def test_every_solve_can_be_a_problem_and_has_its_kind(write, load):
     ]
     assert loaded.notes == ["m.py, line 13: no_such is not installed, so IPOPT stands in for it"]
     assert load(path).solve.number == 4
+
+
+def test_solves_that_are_out_of_scope_have_their_kind_too(write, load):
+    sos = "m.v = Var([1, 2], bounds=(0, 1)); m.s = SOSConstraint(var=m.v, sos=1)\n"
+    own = OWN_SOLVER.replace("model.p = 3", "pass").rpartition("SolverFactory(")[0]
+    steps = STEPS.replace("solve = SolverFactory('ipopt')", f"{own}{sos}solve = Mine()")
+    every = load(write("m.py", steps + "solve(m)"), "all").every
+    assert {item.problem.failure.status for item in every} == {"unsupported"}
+    assert [item.solve.kind for item in every] == [
+        "constant objective",
+        "linear optimization",
+        "no degrees of freedom",
+        "nonlinear optimization",
+    ]
 
 
 @pytest.mark.parametrize(
