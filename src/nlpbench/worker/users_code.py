@@ -167,6 +167,8 @@ class _Order:
     ) -> Examined:
         if self.source.kind == "object" and str(self.source) not in str(error):
             error = type(error)(f"{self.source}: {error}")
+        if self.source.path and request.origin == self.source.file.name:
+            request = replace(request, origin=str(request.source))  # or the name would be repeated
         try:
             return refused(request, error, examined)
         except InputError as fatal:

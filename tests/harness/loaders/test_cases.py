@@ -147,6 +147,15 @@ def test_the_solves_of_a_file_are_listed_and_each_can_be_run(cli, cases):
     assert table.to_dict() == pytest.approx({"linear_first:1": 8, "linear_first:2": 4})
 
 
+@pytest.mark.parametrize(
+    ("code", "start"),
+    [("1 / 0", "m.py, line 1: ZeroDivisionError"), ("import os; os.abort()", "m.py: the worker")],
+)
+def test_an_error_in_listing_the_solves_names_the_file_once(cli, write, code, start):
+    write("m.py", code)
+    assert cli("list", "m.py", "--solves").stderr.startswith(f"error: {start}")
+
+
 SEEN = """
 import json, runpy
 import pyomo.environ as pyo
