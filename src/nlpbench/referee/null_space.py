@@ -17,6 +17,7 @@ _LONGEST_SQUARED_ROW = 30
 _LEAST_PIVOT = 1e-8
 _MOST_REFINEMENTS = 10
 _INVERSE_ITERATIONS = 20
+_JACOBI_SWEEPS = 20
 _LARGEST_SHIFT = 4.0
 _EMPTY = 1e-6
 
@@ -87,7 +88,9 @@ class SparseNullSpace:
     def kkt_solver(self, hessian: Matrix) -> KktSolve | None:
         # Adding `A.T @ A` changes nothing on the null space, and keeps a variable with no curvature
         # from being a zero pivot. Long rows would fill the matrix, so theirs get a small one.
+        # A diagonally dominant Hessian has no zero pivot, and is spared all of that fill.
         is_short = np.diff(self._rows.indptr) <= _LONGEST_SQUARED_ROW
+        is_short &= not _is_diagonally_dominant(hessian)
         short, long = (self._rows[np.flatnonzero(mask)] for mask in (is_short, ~is_short))
         augmented = hessian + (short.T @ short).tocsr()
         is_tiny = (np.abs(augmented.diagonal()) < _LEAST_PIVOT) & (abs(long).sum(axis=0) > 0)
@@ -144,6 +147,22 @@ class SparseNullSpace:
             return step, weights
 
         return solve
+
+
+def _is_diagonally_dominant(matrix: Matrix) -> bool:
+    """Whether Jacobi's method finds scales of the columns with which the diagonal dominates.
+
+    Every pivot is then at least `_LEAST_PIVOT`, in any order of elimination.
+    """
+    diagonal = matrix.diagonal() - _LEAST_PIVOT
+    if not (diagonal > 0).all():
+        return False
+    others, scales = abs(shifted(matrix, -matrix.diagonal())), np.ones(diagonal.size)
+    for _ in range(_JACOBI_SWEEPS):
+        if ((needed := others @ scales / diagonal) < scales).all():
+            return True
+        scales = 1 + needed
+    return False
 
 
 def null_space(rows: Matrix, spend: Callable[[int], None]) -> DenseNullSpace | SparseNullSpace:

@@ -71,7 +71,8 @@ def _elimination_order(indices: bytes, indptr: bytes, size: int) -> Any:
         place[rest[order]] = np.arange(rest.size)
         of_variables = np.where(system.indices < size, place[system.indices], -1.0)
         last = np.maximum.reduceat(of_variables, system.indptr[:-1])[size:]
-        place[size:] = np.where(is_dense[size:] | (last < 0), total + 1, last + 0.5)
+        later = np.maximum(place[size:], last + 0.5)
+        place[size:] = np.where(is_dense[size:] | (last < 0), total + 1, later)
         return np.argsort(np.where(place < 0, total, place), kind="stable")
 
     # A band, as in optimal control, is found far sooner than an order of minimum degree.

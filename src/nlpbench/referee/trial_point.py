@@ -1,7 +1,7 @@
 """A point with its values and derivatives. Constraints and bounds are both limits on (g, x)."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TypeAlias
 
 import casadi
@@ -169,7 +169,9 @@ class _MatrixFunction:
         pattern = function.sparsity_out(0)
         if pattern.nnz() > _MOST_NONZEROS:
             raise OverBudget
-        self._function = BufferedFunction(function)
+        # A large function's work space is many times its result, so that is not kept.
+        buffered = partial(BufferedFunction, function)
+        self._buffered = cache(buffered) if is_dense else buffered
         rows = np.array(pattern.row(), dtype=np.int32)
         columns = np.arange(pattern.size2(), dtype=np.int32).repeat(np.diff(pattern.colind()))
         # The place of each entry among the nonzeros, counted from 1.
@@ -187,7 +189,7 @@ class _MatrixFunction:
             self._places = csr_array((places, (rows, columns)), pattern.shape)
 
     def nonzeros(self, **inputs: Vector | float) -> Vector:
-        (output,) = self._function(**inputs).values()
+        (output,) = self._buffered()(**inputs).values()
         return output
 
     def matrix(self, nonzeros: Vector) -> Matrix:

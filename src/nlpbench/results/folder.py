@@ -14,9 +14,8 @@ from nlpbench.core.settings import RunSettings
 from nlpbench.core.tolerances import tolerances_from
 from nlpbench.errors import InputError, unknown_name
 from nlpbench.files.schema import checked
-from nlpbench.results.layout import RUNS_FILE
 from nlpbench.results.manifest import Manifest, read_manifest
-from nlpbench.results.rows import VERDICTS, VERIFIED, Run, read_points, read_runs
+from nlpbench.results.rows import VERIFIED, Run, planned_rows, read_points
 from nlpbench.results.tables import comparison_table, runs_table, summary_table
 
 
@@ -99,21 +98,3 @@ def load_results(folder: str | os.PathLike[str]) -> StoredResults:
     path = Path(folder).expanduser()
     manifest = read_manifest(path)
     return StoredResults(path, manifest, planned_rows(path, manifest))
-
-
-def planned_rows(folder: Path, manifest: Manifest) -> list[Run]:
-    """The rows of runs.csv, in the suite's order."""
-    problems = {problem.name: place for place, problem in enumerate(manifest.problems)}
-    solvers = {solver.label: place for place, solver in enumerate(manifest.solvers)}
-    starts = {solver.label: manifest.starts_of(solver) for solver in manifest.solvers}
-    rows: dict[tuple[int, int, int], Run] = {}
-    for run in read_runs(folder):
-        planned = run.problem in problems and 0 <= run.start < starts.get(run.solver, 0)
-        key = problems.get(run.problem, 0), solvers.get(run.solver, 0), run.start
-        if not planned or key in rows or run.verdict not in VERDICTS:
-            raise InputError(
-                f"{folder / RUNS_FILE}: the row for {run.problem}, {run.solver}, start {run.start} "
-                "is damaged, repeated or not part of the run that run.json describes"
-            )
-        rows[key] = run
-    return [rows[key] for key in sorted(rows)]

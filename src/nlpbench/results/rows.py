@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from nlpbench.errors import InputError
 from nlpbench.files.output import printable, unescape
 from nlpbench.results.layout import POINTS_FILE, RUNS_FILE
+from nlpbench.results.manifest import Manifest
 
 POINT_COLUMNS = ("problem", "solver", "start", "variable", "value")
 VERIFIED = ("stationary", "feasible")
@@ -114,3 +115,21 @@ def _whole_rows(
         return
     except (OSError, UnicodeDecodeError, csv.Error) as error:
         raise InputError(f"{path} cannot be read: {error}") from None
+
+
+def planned_rows(folder: Path, manifest: Manifest) -> list[Run]:
+    """The rows of runs.csv, in the suite's order."""
+    problems = {problem.name: place for place, problem in enumerate(manifest.problems)}
+    solvers = {solver.label: place for place, solver in enumerate(manifest.solvers)}
+    starts = {solver.label: manifest.starts_of(solver) for solver in manifest.solvers}
+    rows: dict[tuple[int, int, int], Run] = {}
+    for run in read_runs(folder):
+        planned = run.problem in problems and 0 <= run.start < starts.get(run.solver, 0)
+        key = problems.get(run.problem, 0), solvers.get(run.solver, 0), run.start
+        if not planned or key in rows or run.verdict not in VERDICTS:
+            raise InputError(
+                f"{folder / RUNS_FILE}: the row for {run.problem}, {run.solver}, start {run.start} "
+                "is damaged, repeated or not part of the run that run.json describes"
+            )
+        rows[key] = run
+    return [rows[key] for key in sorted(rows)]

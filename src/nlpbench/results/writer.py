@@ -8,12 +8,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nlpbench.core.model import Point, Size
 from nlpbench.errors import InputError
 from nlpbench.files.output import cause_of, csv_cell, write_csv
-from nlpbench.results.folder import StoredResults, planned_rows
 from nlpbench.results.layout import (
     COMPARISON_FILE,
     FACTS_FILE,
@@ -22,8 +21,10 @@ from nlpbench.results.layout import (
     SUMMARY_FILE,
 )
 from nlpbench.results.manifest import Manifest, OptimumRecord, read_manifest, write_manifest
-from nlpbench.results.rows import POINT_COLUMNS, VERIFIED, Run
-from nlpbench.results.tables import write_table
+from nlpbench.results.rows import POINT_COLUMNS, VERIFIED, Run, planned_rows
+
+if TYPE_CHECKING:
+    from nlpbench.results.folder import StoredResults
 
 
 class Journal:
@@ -114,8 +115,12 @@ def writing_to(folder: Path) -> Iterator[None]:
         raise InputError(f"writing to {folder} failed: {cause_of(error)}") from None
 
 
-def finish(folder: Path, **ending: object) -> StoredResults:
+def finish(folder: Path, **ending: object) -> "StoredResults":
     """Sort the rows, drop beaten points and write the tables. The manifest goes last."""
+    # These import pandas, for which the first solve should not wait.
+    from nlpbench.results.folder import StoredResults
+    from nlpbench.results.tables import write_table
+
     manifest = read_manifest(folder).model_copy(update=ending)
     rows = planned_rows(folder, manifest)
     results = StoredResults(folder, manifest, rows)

@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from nlpbench.errors import InputError, Notes
 from nlpbench.files.output import cause_of
-from nlpbench.results.folder import StoredResults, planned_rows
+from nlpbench.results.rows import planned_rows
 from nlpbench.results.stored import write_stored
 from nlpbench.results.writer import Journal, finish, writing_to
 from nlpbench.runner.destination import Destination
@@ -18,6 +19,9 @@ from nlpbench.supervisor.pool import Pool
 from nlpbench.supervisor.process import Worker, solve_batch
 from nlpbench.worker.plan import Plan
 
+if TYPE_CHECKING:
+    from nlpbench.results.folder import StoredResults
+
 
 def execute(
     plan: Plan,
@@ -27,7 +31,7 @@ def execute(
     notes: Notes,
     progress: Progress,
     log: bool,
-) -> StoredResults:
+) -> "StoredResults":
     earlier = destination.earlier
     done = planned_rows(destination.folder, earlier) if earlier else []
     with _engine(plan, pool, scheduler, notes) as work_through:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from nlpbench.errors import InputError
 from nlpbench.files.output import write_csv
-from nlpbench.results.folder import StoredResults, planned_rows
+from nlpbench.results.folder import StoredResults
 from nlpbench.results.layout import POINTS_FILE, RUNS_FILE
 from nlpbench.results.manifest import Manifest, write_manifest
-from nlpbench.results.rows import POINT_COLUMNS, Run, read_points
+from nlpbench.results.rows import POINT_COLUMNS, Run, planned_rows, read_points
 from nlpbench.results.stored import write_stored
 from nlpbench.results.writer import finish, writing_to
 from nlpbench.runner.destination import Destination

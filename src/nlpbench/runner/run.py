@@ -125,12 +125,13 @@ def run(
             size = min(size, len(suite.problems) * max(1, len(suite.solvers)) * settings.starts)
         with local_pool(size, settings.memory_limit, log) as pool, ThreadPoolExecutor(1) as aside:
             pool.warm_up(1 if scheduler else size)
-            # These import NumPy and pandas, while the workers start.
+            # These import NumPy, while the workers start.
             from nlpbench.runner.execute import execute
             from nlpbench.runner.planner import make_plan, with_script_options
-            from nlpbench.runner.results import public
             from nlpbench.worker.cache import prune
 
+            # The tables and the report are imported while the workers build and solve.
+            aside.submit(import_module, "pandas")
             with progress_display(pool, progress) as display:
                 plan = make_plan(suite, conditions, settings, pool, notes)
                 if labels:
@@ -141,7 +142,7 @@ def run(
                     plan = continued(plan, earlier, destination.folder, pool, notes.warn, labels)
                 plan = with_script_options(plan, pool, notes.warn)
                 if report:
-                    aside.submit(import_module, "matplotlib.figure")  # while the workers solve
+                    aside.submit(import_module, "matplotlib.figure")
                 solve = partial(
                     execute, pool=pool, scheduler=scheduler, notes=notes, progress=display, log=log
                 )
@@ -154,6 +155,8 @@ def run(
                 from nlpbench.runner.write_report import write_with_figures
 
                 write_with_figures(results, plan.problems, settings, pool, pdf=False)
+    from nlpbench.runner.results import public
+
     return public(results)
 
 

@@ -59,15 +59,16 @@ class Child:
         environment = {**_STEADY_MALLOC, **os.environ, **_ONE_THREAD, "PYTHONHASHSEED": "0"}
         environment |= dict.fromkeys((MARK, "TMPDIR", "TEMP", "TMP"), self._folder)
         self._worker = _launch(
-            "nlpbench.worker.main",
-            [self._folder, str(memory_limit or 0), str(bool(log))],
+            _command("nlpbench.worker.main", self._folder, memory_limit or 0, bool(log)),
             env=environment,
             stdout=subprocess.PIPE,
             stderr=1 if log else None,
         )
-        self._guardian = _launch(
-            "nlpbench.supervisor.guardian", [str(self._worker.pid), self._folder]
-        )
+        guardian = _command("nlpbench.supervisor.guardian", self._worker.pid, self._folder)
+        if os.name == "posix" and (shell := shutil.which("sh", path=os.defpath)):
+            # A shell waits for the end of its input in a tenth of Python's memory.
+            guardian = [shell, "-c", 'read -r line; exec "$@"', "guardian", *guardian]
+        self._guardian = _launch(guardian)
         self._watcher = threading.Thread(target=self._watch, daemon=True)
         self._watcher.start()
 
@@ -136,15 +137,19 @@ class Child:
                 pipe.close()
 
 
-def _launch(module: str, arguments: list[str], **options: Any) -> subprocess.Popen[bytes]:
-    """In a session of its own, so that Ctrl-C reaches only the supervisor."""
+def _command(module: str, *arguments: object) -> list[str]:
+    """The command that runs a module with this process's search path."""
     # Not by PYTHONPATH, which would also reach solver executables that run another Python.
     search_path = [str(Path(entry).absolute()) for entry in sys.path]
     program = (
         f"import runpy, sys; sys.path[:] = {search_path!a}; "
         f"runpy.run_module('{module}', run_name='__main__')"
     )
-    command = [sys.executable, "-P", "-u", "-c", program, *arguments]
+    return [sys.executable, "-P", "-u", "-c", program, *map(str, arguments)]
+
+
+def _launch(command: list[str], **options: Any) -> subprocess.Popen[bytes]:
+    """Start a process in a session of its own, so that Ctrl-C reaches only the supervisor."""
     # Windows has no sessions, and spares a new process group the Ctrl-C instead.
     options["creationflags"] = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
     return subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True, **options)

@@ -153,6 +153,10 @@ class Batch:
     is_last: bool = False
     """Whether no other start of this problem is waiting."""
 
+    def ends_problem(self, start: int) -> bool:
+        """Whether this is the last solve of the problem that the worker expects."""
+        return self.is_last and start == self.starts[-1]
+
     def options_for(self, start: int) -> Options:
         from_script = self.problem.script_options if self.solver.takes_script_options else {}
         return {**self.solver.options_for(start), **from_script}

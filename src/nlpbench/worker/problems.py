@@ -1,5 +1,7 @@
 """A planned problem's functions and starts: from its stored form, the cache or its model."""
 
+import functools
+import gc
 import io
 import os
 import pickle
@@ -123,7 +125,9 @@ def _nlp(problem: Problem, settings: RunSettings) -> Nlp:
         if problem.may_cache:
             cache.put(*key, facts=warnings, content=nlp.stored.to_bytes())
         # The Pyomo model is let go, since it takes more memory than all the rest.
-        return with_original(nlp, partial(_original, problem, settings, nlp.stored))
+        nlp = with_original(nlp, partial(_original, problem, settings, nlp.stored))
+        gc.collect()
+        return nlp
     try:
         stored = StoredProblem.from_bytes(content)
     except (ValueError, KeyError, TypeError, BadZipFile) as error:
@@ -132,9 +136,16 @@ def _nlp(problem: Problem, settings: RunSettings) -> Nlp:
 
 
 def _build(problem: Problem, settings: RunSettings) -> Nlp:
-    import_pyomo()
+    _import_pyomo_for_good()
     with _opened(problem, settings) as opened:
         return opened.compile(problem.params)
+
+
+@functools.cache
+def _import_pyomo_for_good() -> None:
+    """Keep Pyomo's own objects out of later collections, which they would make slow."""
+    import_pyomo()
+    gc.freeze()
 
 
 @contextmanager

@@ -77,7 +77,13 @@ class CompiledProblem:
         if solver.route == "elsewhere" or isinstance(prepared.solve, Claim):
             seconds = cpu_seconds = setup_seconds = math.nan
         self._clock.enter(Phase.JUDGING, batch.settings.seconds_to_build)
+        # After the last solve, each stage leaves its memory to the next.
+        if is_last := batch.ends_problem(start):
+            del prepared
+            form.forget_solvers()
         judgement = self._referee.judge(claim, bound_only=solver.bound_only)
+        if is_last:
+            del self._referee
         if rewrite and judgement.false_claim:
             given = Referee(form.nlp, settings.tolerances).judge(made, bound_only=solver.bound_only)
             if not given.false_claim:
@@ -142,6 +148,9 @@ class _Form:
         self.nlp = nlp
         self._clock, self._meter = clock, nlp.functions.meter
         self._prepared: dict[tuple[str, str, str], _Prepared] = {}
+
+    def forget_solvers(self) -> None:
+        self._prepared.clear()
 
     def setup_seconds(self, prepared: _Prepared) -> float:
         shared = self._meter.build_seconds

@@ -143,7 +143,7 @@ class Tasks:
             yield Solved(run, point)
             if time.monotonic() - began > _BATCH_SECONDS:
                 break
-        if batch.is_last and start == batch.starts[-1]:
+        if batch.ends_problem(start):
             self._finished = problem.key
         if best is not None:
             yield compiled.test_optimum(*best)

@@ -4,9 +4,9 @@ import pytest
 
 from nlpbench import check
 from nlpbench.files.output import write_csv
-from nlpbench.results.folder import load_results, planned_rows
+from nlpbench.results.folder import load_results
 from nlpbench.results.manifest import Manifest, write_manifest
-from nlpbench.results.rows import POINT_COLUMNS, Run, read_points
+from nlpbench.results.rows import POINT_COLUMNS, Run, planned_rows, read_points
 
 
 @pytest.fixture

@@ -8,8 +8,7 @@ import pytest
 from nlpbench import InputError, check, load_results
 from nlpbench.files.output import write_csv
 from nlpbench.pytest_plugin.marked_suites import RowTest
-from nlpbench.results.folder import planned_rows
-from nlpbench.results.rows import POINT_COLUMNS, Run
+from nlpbench.results.rows import POINT_COLUMNS, Run, planned_rows
 
 NAN = math.nan
 LOOSE = {"verdict": "feasible"}
