@@ -41,6 +41,7 @@ solve = IPOPT.prepare(nlp, Settings())
 prepared = used()
 claim = solve(nlp.x_initial)
 solved = used()
+del solve  # as a worker does after a problem's last start
 
 from nlpbench.referee.judge import Referee
 from nlpbench.referee.local_optimum import examine_optimum

@@ -1,9 +1,12 @@
 """One compiled problem inside a worker, and solving it from one start."""
 
+import ctypes
 import math
+import sys
 import time
 import traceback
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -28,6 +31,8 @@ from nlpbench.worker.plan import Batch
 from nlpbench.worker.problems import Loaded, built_facts
 
 _MOST_PREPARED = 16
+# A smaller solve leaves little memory, and the next would lose time in asking for it again.
+_LEAST_TRIMMED_VARIABLES = 1_000
 _ORIGIN = ("model_name", "params", "source_file")
 
 
@@ -81,9 +86,11 @@ class CompiledProblem:
         if is_last := batch.ends_problem(start):
             del prepared
             form.forget_solvers()
+            _return_freed_memory(self.nlp)
         judgement = self._referee.judge(claim, bound_only=solver.bound_only)
         if is_last:
             del self._referee
+            _return_freed_memory(self.nlp)
         if rewrite and judgement.false_claim:
             given = Referee(form.nlp, settings.tolerances).judge(made, bound_only=solver.bound_only)
             if not given.false_claim:
@@ -214,6 +221,13 @@ class _Form:
         used = {*self._meter.fetched, *self._meter.calls}
         self._prepared[key] = _Prepared(solve, float((self._now() - began)[0]), used)
         return self._prepared[key]
+
+
+def _return_freed_memory(nlp: Nlp) -> None:
+    """Hand freed memory back to the system, which glibc does not do by itself."""
+    if sys.platform == "linux" and nlp.x_initial.size >= _LEAST_TRIMMED_VARIABLES:
+        with suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def _failed_claim(error: BaseException, log: bool) -> Claim:
