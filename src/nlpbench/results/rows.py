@@ -2,12 +2,14 @@
 
 import csv
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from nlpbench.errors import InputError
-from nlpbench.files.output import printable, unescape
+from nlpbench.files.output import printable, replacing, unescape
 from nlpbench.results.layout import POINTS_FILE, RUNS_FILE
 from nlpbench.results.manifest import Manifest
 
@@ -91,6 +93,22 @@ def read_points(folder: Path) -> Iterator[tuple[tuple[str, str, int], str, float
             yield key, unescape(variable), float(value)
         except ValueError as error:
             raise InputError(f"{path}, line {line}: the row is damaged ({error})") from None
+
+
+def keep_points(folder: Path, solves: Iterable[tuple[str, str, int]]) -> None:
+    """Rewrite best_points.csv with the points of these solves alone, in this order."""
+    path = folder / POINTS_FILE
+    points: dict[tuple[str, ...], dict[str, list[str]]] = {
+        (problem, solver, str(start)): {} for problem, solver, start in solves
+    }
+    rows = (cells for _, cells in _whole_rows(path, POINT_COLUMNS, POINT_COLUMNS))
+    for solve, group in groupby(rows, itemgetter(0, 1, 2)):
+        if (point := points.get(tuple(map(unescape, solve)))) is not None:
+            point |= {cells[3]: cells for cells in group}  # a resumed run repeats a torn point
+    with replacing(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(POINT_COLUMNS)
+        writer.writerows(cells for point in points.values() for cells in point.values())
 
 
 def _whole_rows(

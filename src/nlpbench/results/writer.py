@@ -21,7 +21,7 @@ from nlpbench.results.layout import (
     SUMMARY_FILE,
 )
 from nlpbench.results.manifest import Manifest, OptimumRecord, read_manifest, write_manifest
-from nlpbench.results.rows import POINT_COLUMNS, VERIFIED, Run, planned_rows
+from nlpbench.results.rows import POINT_COLUMNS, VERIFIED, Run, keep_points, planned_rows
 
 if TYPE_CHECKING:
     from nlpbench.results.folder import StoredResults
@@ -126,12 +126,7 @@ def finish(folder: Path, **ending: object) -> "StoredResults":
     results = StoredResults(folder, manifest, rows)
     write_csv(folder / RUNS_FILE, Run._fields, rows)
     found = results.comparison.dropna(subset="best_start")
-    points = [
-        (problem, solver, start, *entry)
-        for problem, solver, start in found[["problem", "solver", "best_start"]].to_numpy()
-        for entry in (results.best_point(problem, solver) or {}).items()
-    ]
-    write_csv(folder / POINTS_FILE, POINT_COLUMNS, points)
+    keep_points(folder, zip(found["problem"], found["solver"], found["best_start"], strict=True))
     write_table(folder / COMPARISON_FILE, results.comparison)
     write_table(folder / SUMMARY_FILE, results.summary)
     write_manifest(folder, manifest)

@@ -131,7 +131,7 @@ def run(
             from nlpbench.worker.cache import prune
 
             # The tables and the report are imported while the workers build and solve.
-            aside.submit(import_module, "pandas")
+            aside.submit(import_module, "nlpbench.runner.results")
             with progress_display(pool, progress) as display:
                 plan = make_plan(suite, conditions, settings, pool, notes)
                 if labels:

@@ -1,5 +1,6 @@
 """A process of its own for a user's code, which is ended without any clean-up."""
 
+import gc
 import os
 import pickle
 import signal
@@ -20,6 +21,7 @@ from nlpbench.worker.messages import Done, OutOfMemory, Raised, RunUsersCode
 
 # Elsewhere a copy of a process is not safe, so the worker itself runs the code and is replaced.
 _CAN_FORK = sys.platform == "linux"
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 Ending = Done | Raised | OutOfMemory
 
@@ -78,6 +80,8 @@ def _run(
         send_ending(Done(is_spent=True) if error is None else ending_of(error))
         _exit(0)
 
+    # A model is millions of objects that all live on, so collecting among them is mostly wasted.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         import_pyomo()
         from nlpbench.worker.users_code import Builder
