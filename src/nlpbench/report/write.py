@@ -84,12 +84,11 @@ def _write_ranking(study: Study, assets: Assets) -> tuple[Summary | None, list[P
     assets.add_table("ranking.csv", ranking)
     starts = counted(max(study.planned_starts[label] for label in study.solvers), "start")
     scope = f"{listed(list(study.solvers))} on {counted(study.problem_count, 'problem')}"
-    titled = replace(
-        summary, note=f"{study.title}. Results of {scope}, from {starts} each. {summary.note}"
-    )
+    caption = f"{study.title}. Results of {scope}, from {starts} each."
+    titled = replace(summary, note=f"{caption} {summary.note}")
     remarks = qualifications(study, ranking)
     assets.add_text("summary.md", as_markdown(titled, remarks))
-    assets.add_text("summary.tex", as_latex(titled, remarks))
+    assets.add_text("summary.tex", as_latex(summary, caption, remarks))
     return summary, paragraphs_of(study, ranking)
 
 

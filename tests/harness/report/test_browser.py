@@ -166,6 +166,17 @@ def test_a_long_label_cuts_no_number_short(opened, make_results):
     )
 
 
+def test_five_solvers_wins_and_losses_fit_the_page(opened, make_results):
+    labels = [f"solver-{k}" for k in range(5)]
+    outcomes = {name: dict.fromkeys(labels, "hh") for name in "pqr"}
+    page = opened(make_results(outcomes, seconds={labels[0]: 0.0123}))
+
+    assert (
+        page.locator("#pairwise").bounding_box()["width"]
+        <= page.locator("main").bounding_box()["width"]
+    )
+
+
 def test_awkward_names_are_text_and_fit_a_phone(opened, make_results, awkward_names):
     outcomes = dict.fromkeys(awkward_names, "hmle")
     results = make_results(dict.fromkeys(awkward_names, outcomes), description=awkward_names[-1])

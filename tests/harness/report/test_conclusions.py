@@ -320,7 +320,7 @@ def test_a_cell_that_is_not_stationary_shows_its_residual_and_objective(make_res
     results = make_results({"p": {"a": "f"}}, rows=rows, success="stationary", description="Set")
 
     assert "not stationary residual 3.0e-4 at 5" in page(results)
-    caption = r"\caption{Set. Results of a on 1 problem, from 1 start each."
+    caption = r"\caption{Set. Results of a on 1 problem, from 1 start each.}"
     assert caption in (results.folder / "report/summary.tex").read_text()
 
 

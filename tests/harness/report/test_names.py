@@ -98,10 +98,11 @@ def test_in_markdown(folder, awkward_names):
     ],
 )
 def test_in_latex(name, expected):
-    latex = as_latex(Summary(["Solver", "Solved"], [[name, "1/1"]], "Note."), [name])
+    latex = as_latex(Summary(["Solver", "Solved"], [[name, "1/1"]], "Note."), name, [name])
 
     assert f" {expected} & 1/1 \\\\\n" in latex.replace(r"\allowbreak{}", "")
-    assert f"\\caption{{Note. {expected}}}\n" in latex
+    assert f"\\caption{{{expected}}}\n" in latex
+    assert f" Note. {expected}\\par\n" in latex
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="no TeX")

@@ -41,13 +41,14 @@ def as_markdown(summary: Summary, notices: Iterable[str]) -> str:
     return "\n".join([line(summary.headers), line(rule), *rows, "", remarks, ""])
 
 
-def as_latex(summary: Summary, notices: Iterable[str]) -> str:
+def as_latex(summary: Summary, caption: str, notices: Iterable[str]) -> str:
     lines = [
         r"% Needs \usepackage{booktabs}.",
         r"\begin{table}",
         r"  \centering\scriptsize\setlength{\tabcolsep}{2pt}",
-        rf"  \caption{{{_latex(' '.join([summary.note, *notices]))}}}",
+        rf"  \caption{{{_latex(caption)}}}",
         *(line for part in summary.parts for line in _tabular(part)),
+        rf"  \par\medskip\raggedright {_latex(' '.join([summary.note, *notices]))}\par",
         r"\end{table}",
     ]
     return "\n".join([*lines, ""])
