@@ -30,6 +30,12 @@ pyo.SolverFactory("ipopt", executable=ipopt).solve(model, tee=True)
 NO_BASELINE = ("shapes.py", "shooting")
 
 
+def fastest_of_three(*commands):
+    """Each command's fastest run. They take turns, since the machine's speed may drift."""
+    rounds = [[command() for command in commands] for _ in range(3)]
+    return [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
+
+
 def check_objective(folder, log):
     (row,) = load_results(folder).runs.itertuples()
     assert "Optimal Solution Found" in log
@@ -41,8 +47,10 @@ def check_objective(folder, log):
 
 @pytest.mark.parametrize(("file", "builder"), [each for each in MODELS if each != NO_BASELINE])
 def test_a_model(timed, one_start, figure, ipopt, tmp_path, file, builder):
-    plain = timed("-c", PLAIN_PYOMO, HERE / file, builder, ipopt)
-    ours = one_start(f"{HERE / file}:{builder}")
+    plain, ours = fastest_of_three(
+        lambda: timed("-c", PLAIN_PYOMO, HERE / file, builder, ipopt),
+        lambda: one_start(f"{HERE / file}:{builder}"),
+    )
 
     check_objective(tmp_path / "out", plain.output)
     seconds, megabytes = plain.seconds, plain.megabytes
@@ -61,10 +69,9 @@ def test_a_model_that_the_executable_cannot_read(one_start, figure, tmp_path):
 
 @pytest.mark.parametrize("file", NL_FILES, ids=lambda file: file.name)
 def test_an_nl_file(timed, one_start, figure, ipopt, tmp_path, file):
-    rounds = [
-        (timed(shutil.copy(file, tmp_path), program=ipopt), one_start(file)) for _ in range(3)
-    ]
-    plain, ours = (min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True))
+    plain, ours = fastest_of_three(
+        lambda: timed(shutil.copy(file, tmp_path), program=ipopt), lambda: one_start(file)
+    )
 
     check_objective(tmp_path / "out", plain.output)
     target = 1.5 * plain.seconds + 2 + file.stat().st_size / 1e6

@@ -69,8 +69,7 @@ def measure_function(nlp: Nlp, feasibility: float) -> casadi.Function:
     drift = MX.sym("drift", x.numel())
     cost, g = functions.values(x)
     gradient, jacobian = functions.gradient(x), functions.jacobian(x)
-    # Constraints and bounds are judged alike, as limits on the vector (g, x).
-    limits = np.append(nlp.g_lower, nlp.x_lower), np.append(nlp.g_upper, nlp.x_upper)
+    limits = all_limits(nlp)
     constants = (
         *limits,
         *(_allowance(nlp, end, feasibility) for end in limits),
@@ -151,9 +150,14 @@ def _measures(arguments: list[MX], constants: list[MX]) -> dict[str, MX]:
     }
 
 
+def all_limits(nlp: Nlp) -> tuple[Vector, Vector]:
+    """The lower and upper limits of the vector (g, x). Constraints and bounds are judged alike."""
+    return np.append(nlp.g_lower, nlp.x_lower), np.append(nlp.g_upper, nlp.x_upper)
+
+
 def tolerated_limits(nlp: Nlp, feasibility: float) -> tuple[Vector, Vector]:
     """The least and the most values of (g, x) that count as feasible, rounded outwards."""
-    lower, upper = np.append(nlp.g_lower, nlp.x_lower), np.append(nlp.g_upper, nlp.x_upper)
+    lower, upper = all_limits(nlp)
     feasibility *= 1 + 4 * sys.float_info.epsilon
     least, most = (
         lower - _allowance(nlp, lower, feasibility),

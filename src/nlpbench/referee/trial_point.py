@@ -13,6 +13,7 @@ from nlpbench.core.nlp import Nlp, Vector
 from nlpbench.core.starts import sampling_box
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.referee.matrices import Matrix, OverBudget, largest
+from nlpbench.referee.measures import all_limits
 
 Sides: TypeAlias = NDArray[np.int8]
 """For each constraint and then each variable: 1 at its upper limit, -1 at its lower, else 0."""
@@ -34,8 +35,7 @@ class Evaluator:
     def __init__(self, nlp: Nlp, tolerances: Tolerances) -> None:
         self.nlp, self.tolerances = nlp, tolerances
         self.rows, self.size = nlp.g_lower.size, nlp.x_lower.size
-        self.lower = np.append(nlp.g_lower, nlp.x_lower)
-        self.upper = np.append(nlp.g_upper, nlp.x_upper)
+        self.lower, self.upper = all_limits(nlp)
         self.is_equality = self.lower == self.upper
         self.values = BufferedFunction(nlp.functions.values)
         self.gradient = BufferedFunction(nlp.functions.gradient)
