@@ -1,9 +1,11 @@
 import os
+import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
 
+import casadi
 import psutil
 import pytest
 
@@ -153,3 +155,18 @@ def shell():
         return subprocess.run(command, shell=True, cwd=cwd, timeout=300, **options)
 
     return run
+
+
+@pytest.fixture
+def released(tmp_path):
+    """Copy a release's files, as if written with the installed CasADi, which a resume demands."""
+
+    def released(name, place):
+        folder = shutil.copytree(Path(__file__).parents[1] / "data" / name, tmp_path / place)
+        for file in folder.rglob("run.json"):
+            file.write_text(
+                file.read_text().replace("CasADi 3.8.2", f"CasADi {casadi.__version__}")
+            )
+        return folder
+
+    return released

@@ -49,7 +49,7 @@ class NoOptimum:
             self._infeasibility_attempts += 1
             if is_proven_infeasible(self._nlp, self._tolerances, x=x):
                 self._proof = "infeasible"
-        if not self._proof and (status == "unbounded" or self._is_worth_following(x, cost)):
+        if not self._proof and (status == "unbounded" or self._ended_far_away(x, cost)):
             with np.errstate(all="ignore"), suppress(*INCONCLUSIVE):
                 self._follow(self._nlp.x_initial if x is None else x, status == "unbounded")
         if status not in ("infeasible", "unbounded"):
@@ -61,7 +61,7 @@ class NoOptimum:
             return False
         return conflict_weights(self._nlp, self._tolerances, x) is not None
 
-    def _is_worth_following(self, x: Vector | None, cost: float) -> bool:
+    def _ended_far_away(self, x: Vector | None, cost: float) -> bool:
         if x is None or self._descent_attempts == _MOST_ATTEMPTS:
             return False
         is_far = largest(x) > self._far[0] or cost < -self._far[1]

@@ -292,7 +292,7 @@ def test_the_fastest_and_the_most_accurate_need_not_have_solved_the_most(make_re
 
     assert "quick is the fastest. Against quick, slow takes 4.00" in text
     assert "But quick solved 1 fewer than the best." in text
-    assert "is 0 for quick; 1.0e-6 for slow." in text
+    assert "is below 1e-15 for quick; 1.0e-6 for slow." in text
 
 
 def test_solvers_with_one_conflict_share_a_sentence(make_results, page):
@@ -358,3 +358,10 @@ def test_a_point_that_lives_on_the_tolerance_is_no_record(make_results, closing,
         assert "Conflict on p, for leaky: its best point beats the bound 1 of exact" in text
         assert "beats it" not in text
         assert "A verified point beats the reference" not in text
+
+
+def test_errors_of_rounding_make_no_solver_the_most_accurate(make_results, page):
+    outcomes = {f"p{n}": {"exact": "h", "rounded": "h"} for n in range(3)}
+    text = page(make_results(outcomes, rows={"rounded": {"objective": 1 + 2**-52}}))
+    assert "most accurate" not in text
+    assert "The median error of the objective is below 1e-15 for exact and rounded." in text

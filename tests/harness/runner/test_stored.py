@@ -16,11 +16,17 @@ DATA = Path(__file__).parents[2] / "data"
 COUNTED = "\nimport os; os.system('echo ran >> count')\n"
 
 
-def sees_pyomo(nlp, start):
-    return Claim("limit", start, message=str("pyomo" in sys.modules))
+@pytest.fixture
+def sees_pyomo():
+    """A local function is sent by value. A worker would otherwise import this file, and Pyomo."""
+
+    def sees_pyomo(nlp, start):
+        return Claim("limit", start, message=str("pyomo" in sys.modules))
+
+    return sees_pyomo
 
 
-def test_a_file_runs_once_and_no_worker_imports_pyomo(run, bowl):
+def test_a_file_runs_once_and_no_worker_imports_pyomo(run, bowl, sees_pyomo):
     bowl.write_text(bowl.read_text() + COUNTED)
     solvers = {"ipopt": "ipopt", "spy": sees_pyomo}
     runs = run(bowl, grid={"centre": range(5)}, solvers=solvers, starts=3, jobs=2).runs
@@ -125,7 +131,7 @@ MODEL = nlpbench.Model("theirs", build)
 
 @pytest.mark.slow
 def test_the_cache_serves_until_anything_changes_and_never_fails_a_run(
-    run, write, tmp_path, monkeypatch
+    run, write, tmp_path, monkeypatch, sees_pyomo
 ):
     def check(objective, is_built, **options):
         (tmp_path / "count").unlink(missing_ok=True)
@@ -159,8 +165,8 @@ def test_the_cache_serves_until_anything_changes_and_never_fails_a_run(
     check(60, is_built=True)
 
 
-def test_a_folder_of_the_latest_release_replays_resumes_and_passes_its_baseline(run, tmp_path):
-    project = shutil.copytree(DATA / "release_39a151f", tmp_path / "project")
+def test_a_folder_of_the_latest_release_replays_resumes_and_passes_its_baseline(run, released):
+    project = released("release_39a151f", "project")
     before = nlpbench.load_results(project / "interrupted").runs
     row = nlpbench.replay(project / "interrupted", "fit", "ipopt", 1, log=False)
     assert row["objective"] == pytest.approx(before["objective"][1], abs=1e-12)

@@ -29,6 +29,7 @@ from nlpbench.report.numbers.search import on_search, settled_problems
 from nlpbench.report.numbers.study import Study
 from nlpbench.report.words import counted, duration, listed, magnitude, objective
 
+_ROUNDING_ERROR = 1e-15  # errors below this tell no solver from another
 _MOST_RIVALS = 3
 
 _Row = Mapping[Any, Any]
@@ -118,7 +119,9 @@ def _accuracy(study: Study, rows: Sequence[_Row]) -> str:
         rows = [row for row in rows if not study.solvers[row["solver"]].analytic]
     by_error: dict[str, list[_Row]] = {}
     for row in sorted(_contenders(rows), key=lambda row: row["median_error"]):
-        by_error.setdefault(magnitude(row["median_error"]), []).append(row)
+        is_rounding = row["median_error"] < _ROUNDING_ERROR
+        error = f"below {_ROUNDING_ERROR:g}" if is_rounding else magnitude(row["median_error"])
+        by_error.setdefault(error, []).append(row)
     each = [f"{error} for {_names(group)}" for error, group in by_error.items()]
     if len(each) < 2:
         return f"The median error of the objective is {each[0]}." if each else ""
