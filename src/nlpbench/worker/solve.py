@@ -32,7 +32,7 @@ from nlpbench.worker.problems import Loaded, built_facts
 
 _MOST_PREPARED = 16
 # A smaller solve leaves little memory, and the next would lose time in asking for it again.
-_LEAST_TRIMMED_VARIABLES = 1_000
+_MANY_VARIABLES = 1_000
 _ORIGIN = ("model_name", "params", "source_file")
 
 
@@ -82,15 +82,16 @@ class CompiledProblem:
         if solver.route == "elsewhere" or isinstance(prepared.solve, Claim):
             seconds = cpu_seconds = setup_seconds = math.nan
         self._clock.enter(Phase.JUDGING, batch.settings.seconds_to_build)
-        # After the last solve, each stage leaves its memory to the next.
-        if is_last := batch.ends_problem(start):
+        # After a large problem's last solve, each stage leaves its memory to the next.
+        frees_memory = batch.ends_problem(start) and self.nlp.x_initial.size >= _MANY_VARIABLES
+        if frees_memory:
             del prepared
             form.forget_solvers()
-            _return_freed_memory(self.nlp)
+            _return_freed_memory()
         judgement = self._referee.judge(claim, bound_only=solver.bound_only)
-        if is_last:
+        if frees_memory:
             del self._referee
-            _return_freed_memory(self.nlp)
+            _return_freed_memory()
         if rewrite and judgement.false_claim:
             given = Referee(form.nlp, settings.tolerances).judge(made, bound_only=solver.bound_only)
             if not given.false_claim:
@@ -223,9 +224,9 @@ class _Form:
         return self._prepared[key]
 
 
-def _return_freed_memory(nlp: Nlp) -> None:
+def _return_freed_memory() -> None:
     """Hand freed memory back to the system, which glibc does not do by itself."""
-    if sys.platform == "linux" and nlp.x_initial.size >= _LEAST_TRIMMED_VARIABLES:
+    if sys.platform == "linux":
         with suppress(AttributeError):  # another C library
             ctypes.CDLL(None).malloc_trim(0)
 
