@@ -128,6 +128,7 @@ def _walk(model: pyo.ConcreteModel, keep_unused: bool) -> Walked:
         writer_order=_writer_order(builder.variables.values(), variables),
         suffixes=exported_suffixes(model, [*variables, *constraints, objective]),
     )
+    vars(builder).clear()  # it refers to itself, and collecting it takes a fifth of the walk's time
     return Walked(stored, PyomoForm(model, tuple(variables), tuple(constraints)), [goal, *bodies])
 
 

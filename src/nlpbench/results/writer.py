@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from nlpbench.core.model import Point, Size
 from nlpbench.errors import InputError
-from nlpbench.files.output import cause_of, csv_cell, write_csv
+from nlpbench.files.output import cause_of, csv_cell, escape, write_csv
 from nlpbench.results.layout import (
     COMPARISON_FILE,
     FACTS_FILE,
@@ -49,8 +49,9 @@ class Journal:
     def add(self, run: Run, point: Point | None) -> None:
         with writing_to(self._folder):
             if point is not None and self._is_new_best(run):
-                self._points.append((*run[:3], *entry) for entry in point.items())
-            self._runs.append([run])
+                solve = [*map(csv_cell, run[:3])]
+                self._points.append((*solve, escape(name), x) for name, x in point.items())
+            self._runs.append([map(csv_cell, run)])
         self.count += 1
 
     def add_build(self, problem: str, size: Size, **more: object) -> None:
@@ -96,9 +97,10 @@ class _AppendedCsv:
             self.append([columns])
 
     def append(self, rows: Iterable[Iterable[Any]]) -> None:
+        """Append rows whose text is already escaped."""
         self._text.seek(0)
         self._text.truncate()
-        self._writer.writerows(map(csv_cell, row) for row in rows)
+        self._writer.writerows(rows)
         data = self._text.getvalue().encode()
         while data:
             data = data[self._file.write(data) :]
