@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 began = time.perf_counter()
 if not (program := sys.argv[1]):
-    from nlpbench.solvers.ipopt.for_scripts import provide_executable
+    from nlpbench.solvers.ipopt.server import provide_executable
 
     program = str(provide_executable(pathlib.Path.cwd()))
 provided = time.perf_counter()

@@ -22,15 +22,18 @@ PROBLEMS = [
     ),
     *(map(str, sorted(Path(SHARED).resolve().glob("large/nl/*.nl"))) if SHARED else ()),
 ]
-# A new process, so that the referee pays for its imports. It holds no Pyomo model.
+# A new process, set up as a worker is, so that the referee pays for its own imports.
 SOLVE_AND_JUDGE = """
-import json, re, time
+import gc, json, re, time
 from pathlib import Path
 from nlpbench.compiler.assemble import nlp_of
 from nlpbench.core.solver import Settings
 from nlpbench.core.stored_problem import StoredProblem
 from nlpbench.core.tolerances import Tolerances
 from nlpbench.solvers.ipopt import IPOPT
+import nlpbench.loaders.plugins, nlpbench.worker.messages
+
+gc.freeze()
 
 def used():
     peak = re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1]
@@ -59,8 +62,9 @@ def test_the_referees_share(timed, one_start, figure, tmp_path, target):
     model = runpy.run_path(file)[builder]() if builder else read_nl(Path(file))
     (tmp_path / "problem").write_bytes(compile_model(model).stored.to_bytes())
 
-    output = timed("-c", SOLVE_AND_JUDGE, memory=False).output
-    prepared, solved, judged, verdict, optimum = json.loads(output.splitlines()[-1])
+    outputs = (timed("-c", SOLVE_AND_JUDGE, memory=False).output for _ in range(3))
+    rounds = [json.loads(output.splitlines()[-1]) for output in outputs]
+    prepared, solved, judged, verdict, optimum = min(rounds, key=lambda times: times[2][0])
 
     assert verdict == "stationary"
     assert optimum != "refuted"

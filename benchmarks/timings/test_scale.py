@@ -1,6 +1,7 @@
 """Start-up, and how time and memory grow with the rows and with the model."""
 
 import json
+import sys
 from pathlib import Path
 
 import pytest
@@ -14,11 +15,13 @@ SIZES = {
     "charges": (48, 151),
 }
 COMPILE = """
-import json, resource, runpy, sys, time
+import json, re, runpy, sys, time
 from nlpbench.compiler.compile import compile_model
 
 def used():
-    return time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # Not getrusage, whose peak begins at that of the parent process.
+    peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+    return time.process_time(), int(peak)
 
 model = runpy.run_path(sys.argv[1])[sys.argv[2]](int(sys.argv[3]))
 before = used()
@@ -59,6 +62,7 @@ def test_ten_times_the_rows(whole_run, figure):
     figure("MB in the main process at 100,000 rows", many.main_megabytes)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 @pytest.mark.parametrize("builder", SIZES)
 def test_ten_times_the_terms(timed, figure, builder):
     def compiling(size):

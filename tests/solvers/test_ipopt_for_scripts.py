@@ -20,14 +20,14 @@ from pyomo.contrib.solver.solvers.ipopt import Ipopt
 
 from nlpbench import InputError
 from nlpbench.solvers.ipopt import log as ipopt_log
-from nlpbench.solvers.ipopt.for_scripts import options_of_call
+from nlpbench.solvers.ipopt.call import options_of_call
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
 
 RUNS = Path(__file__).parents[1] / "data" / "ipopt_runs"
 CALLER = """
 import os, pathlib, sys, pyomo.environ, casadi
-from nlpbench.solvers.ipopt.for_scripts import provide_executable
+from nlpbench.solvers.ipopt.server import provide_executable
 provide_executable(pathlib.Path(sys.argv[1]))
 pyomo.environ.Var = casadi.SX = None  # a script may do anything
 os.close(1)
@@ -299,4 +299,4 @@ class TestOptionsOfCall:
 
     def test_the_loaders_can_find_it(self):
         (entry,) = entry_points(group="nlpbench.for_scripts", name="ipopt")
-        assert entry.load().options_of_call is options_of_call
+        assert callable(entry.load().options_of_solve)

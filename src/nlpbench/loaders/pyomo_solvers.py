@@ -4,22 +4,16 @@ A solver that is missing seems to be installed, and IPOPT stands in for it.
 """
 
 import ntpath
-import os
 import re
-import shutil
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cache, partial, wraps
-from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common import Executable
 from pyomo.contrib.appsi import base as appsi
 from pyomo.contrib.solver.common import base as contrib
 from pyomo.contrib.solver.common.factory import SolverFactory as contrib_factory
@@ -77,23 +71,9 @@ class SolveCall:
 class _Inside(threading.local):
     solver: Any = None
     """The solver whose method this thread is in. A meta-solver calls others."""
-    is_trial = False
-    """Whether the solve is only tried, to learn its options."""
-
-
-class _Launched(BaseException):
-    """Ends a trial with its options, just before the executable would start."""
 
 
 _inside = _Inside()
-
-
-def provide_ipopt() -> None:
-    """Put an `ipopt` last on the PATH, for a machine that has none."""
-    if not (shutil.which("ipopt") or Executable("ipopt").available()):
-        program = ipopt_for_scripts().provide_executable(Path(tempfile.mkdtemp()))
-        os.environ["PATH"] += os.pathsep + str(program.parent)
-        Executable("ipopt").rehash()
 
 
 def keep_solves_local() -> None:
@@ -164,49 +144,19 @@ def _wrap_factory(factory: Any, wrap_class: Callable[[type], None]) -> None:
             wrap_class(kind)
 
 
-def ipopt_options(call: SolveCall) -> dict[str, Any]:
-    """The options that the call would give IPOPT, from wherever its interface takes them.
-
-    The real interface is set to work on a tiny model, and stopped when it launches the executable.
-    """
-    if not call.asks_for_ipopt:
-        return {}
-    solver, keywords = copy(call.solver), call.keywords
-    if _is_missing(call.solver) or "cyipopt" in call.solver_name.lower():
-        solver, keywords = _stand_in(call)
-    tiny = pyo.ConcreteModel()
-    tiny.x = pyo.Var()
-    tiny.objective = pyo.Objective(expr=tiny.x**2)
-    try:
-        with _calling(solver, is_trial=True):
-            solver.solve(tiny, **{k: v for k, v in keywords.items() if k != "logfile"})
-    except _Launched as launch:
-        return dict(launch.args[0])
-    return {}
-
-
 def _at_launch(event: str, arguments: tuple[Any, ...]) -> None:
-    """End a trial with the options that IPOPT would get. Else have its output file saved."""
-    if event != "subprocess.Popen" or _inside.solver is None or "-AMPL" not in arguments[1]:
-        return
-    _, command, folder, variables = arguments
-    folder = Path(folder or Path.cwd())
-    launch = list(map(str, command)), variables or os.environ, folder
-    if _inside.is_trial:
-        raise _Launched(ipopt_for_scripts().options_of_call(*launch))
-    with suppress(InputError):  # the solver will say what is wrong
-        if output := ipopt_for_scripts().options_of_call(*launch).get("output_file"):
-            sys.audit("os.truncate", folder / str(output), 0)
+    if event == "subprocess.Popen" and _inside.solver is not None and "-AMPL" in arguments[1]:
+        ipopt_for_scripts().at_launch(*arguments[1:])
 
 
 @contextmanager
-def _calling(solver: Any, is_trial: bool = False) -> Iterator[None]:
-    outer = _inside.solver, _inside.is_trial
-    _inside.solver, _inside.is_trial = solver, is_trial or _inside.is_trial
+def calling(solver: Any) -> Iterator[None]:
+    """Calls of solvers in here are a part of this solver's work, and none of the script's."""
+    outer, _inside.solver = _inside.solver, solver
     try:
         yield
     finally:
-        _inside.solver, _inside.is_trial = outer
+        _inside.solver = outer
 
 
 def _watched(name: str, real: Any, on_solve: Callable[[SolveCall], None]) -> Callable[..., Any]:
@@ -228,11 +178,11 @@ def _watched(name: str, real: Any, on_solve: Callable[[SolveCall], None]) -> Cal
                 solver.problem_given = problem_in(model)
         elif _EDITS.match(name):
             solver.edit = name
-        if not _is_missing(solver):
-            with _calling(solver):
+        if not is_missing(solver):
+            with calling(solver):
                 return real(solver, *arguments, **keywords)
         if name in _ASKS_IF_INSTALLED:
-            with _calling(ipopt := _stand_in(call)[0]):
+            with calling(ipopt := stand_in(call)[0]):
                 return getattr(ipopt, name, lambda: True)()
         return _solve_with_ipopt(call) if name == "solve" else None
 
@@ -245,8 +195,8 @@ def _solve_with_ipopt(call: SolveCall) -> Any:
     solver, model = call.solver, call.model
     if not call.asks_for_ipopt:
         warn(f"{call.place}: {call.solver_name} is not installed, so IPOPT stands in for it")
-    ipopt, settings = _stand_in(call)
-    with _calling(ipopt):
+    ipopt, settings = stand_in(call)
+    with calling(ipopt):
         results = ipopt.solve(model, **settings)
 
     def load(*_: object, **__: object) -> None:
@@ -288,15 +238,15 @@ def problem_in(model: Any) -> bytes | None:
     return None
 
 
-def _is_missing(solver: Any) -> bool:
+def is_missing(solver: Any) -> bool:
     if vars(solver).get("is_missing") or type(solver).__name__ == "NEOSRemoteSolver":
         return True
-    with _calling(solver), suppress(Exception):  # each interface has its own way to say no
+    with calling(solver), suppress(Exception):  # each interface has its own way to say no
         return not (solver.available() if hasattr(solver, "available") else True)
     return True
 
 
-def _stand_in(call: SolveCall) -> tuple[Any, dict[str, Any]]:
+def stand_in(call: SolveCall) -> tuple[Any, dict[str, Any]]:
     """IPOPT in the same family of interfaces, and the arguments that it can take of the call's."""
     solver, config = call.solver, getattr(call.solver, "config", None)
     settings = {name: config[name] for name in _COMMON_SETTINGS if config and name in config}

@@ -31,8 +31,9 @@ from nlpbench.files.saved_files import FileSaver
 from nlpbench.loaders import child_processes, surroundings
 from nlpbench.loaders.models import OpenModel
 from nlpbench.loaders.parameters import defaults
+from nlpbench.loaders.plugins import ipopt_for_scripts
 from nlpbench.loaders.pyomo_models import has_objective, models_in
-from nlpbench.loaders.pyomo_solvers import SolveCall, intercept_solves, provide_ipopt
+from nlpbench.loaders.pyomo_solvers import SolveCall, intercept_solves
 from nlpbench.loaders.searches import ByRule, Numbered, Order, names_a_solve
 from nlpbench.loaders.serial_pools import make_pools_serial
 from nlpbench.loaders.solves import NONLINEAR, Choice, ScriptSolve, Taken, kind_of
@@ -143,7 +144,7 @@ class Script:
 
     def _set_up(self, saved_files: Path) -> None:
         surroundings.detach(str(self.file.path))
-        provide_ipopt()
+        ipopt_for_scripts().put_on_path()
         intercept_solves(self._on_solve)
         make_pools_serial()
         child_processes.watch_children(saved_files, self._refuse_solve_in_child)

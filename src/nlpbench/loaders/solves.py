@@ -20,11 +20,11 @@ from nlpbench.core.notes import collected_warnings
 from nlpbench.core.stored_problem import StoredProblem
 from nlpbench.errors import InputError, UnsupportedError
 from nlpbench.files.paths import is_installed
+from nlpbench.loaders.plugins import ipopt_for_scripts
 from nlpbench.loaders.pyomo_models import has_objective
-from nlpbench.loaders.pyomo_solvers import SolveCall, follows_model, ipopt_options, problem_in
+from nlpbench.loaders.pyomo_solvers import SolveCall, follows_model, problem_in
 
 NONLINEAR = "nonlinear optimization"
-_ONLY_PRINT = ("print_", "file_print_", "output_file", "sb")
 _SOLVE_MORE_THAN_THEIR_MODEL = {"PyROS": "the robust counterpart of its model"}
 
 
@@ -74,7 +74,7 @@ class ScriptSolve:
             if isinstance(self._walked, InputError):
                 raise self._walked
             nlp = checked_nlp(self._walked, relax_integers=relax_integers)
-            options = _options(self.call, nlp)
+            options = ipopt_for_scripts().options_of_solve(self.call, nlp)
         except InputError as error:
             return Taken(type(error)(f"{self.call.place}: {error}"), summary=self.summary)
         texts = *self._warnings, *self._solver_warnings()
@@ -149,32 +149,6 @@ class Choice:
         if is_wanted:
             self._kept.append(self._take(solve))
         return is_wanted
-
-
-def _options(call: SolveCall, nlp: Nlp) -> dict[str, Any]:
-    try:
-        given = ipopt_options(call := call.handed_on())
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"Pyomo refuses this solve: {type(error).__name__}: {error}") from None
-    options = {name: value for name, value in given.items() if not name.startswith(_ONLY_PRINT)}
-    # The newer interface applies the scaling factors itself, as it writes the problem.
-    writer = getattr(getattr(call.solver, "config", None), "writer_config", {})
-    scales = (call.keywords.get("writer_config") or {}).get(
-        "scale_model", writer.get("scale_model")
-    )
-    if call.asks_for_ipopt and scales and "scaling_factor" in nlp.stored.suffixes:
-        options["nlp_scaling_method"] = "user-scaling"
-    turns = float(options.get("obj_scaling_factor", 1)) < 0
-    if options.get("nlp_scaling_method") == "user-scaling":
-        turns ^= nlp.stored.suffixes.get("scaling_factor", [1])[-1] < 0 and not scales
-    if turns:
-        raise UnsupportedError(
-            "a negative scaling factor of the objective makes IPOPT seek the other extreme, which "
-            "is not supported; change the objective's sense instead"
-        )
-    return options
 
 
 def _refuse_other_problem(call: SolveCall) -> None:

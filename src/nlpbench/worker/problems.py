@@ -1,6 +1,5 @@
 """A planned problem's functions and starts: from its stored form, the cache or its model."""
 
-import functools
 import gc
 import io
 import os
@@ -33,6 +32,13 @@ from nlpbench.worker import cache
 from nlpbench.worker.examine import failure_of
 from nlpbench.worker.messages import Built
 from nlpbench.worker.plan import Problem
+
+_MANY_VARIABLES = 1_000
+
+
+def is_large(nlp: Nlp) -> bool:
+    """Whether memory is freed early for it. On a small problem that costs time and gains little."""
+    return nlp.x_initial.size >= _MANY_VARIABLES
 
 
 class DrawnStarts:
@@ -126,7 +132,8 @@ def _nlp(problem: Problem, settings: RunSettings) -> Nlp:
             cache.put(*key, facts=warnings, content=nlp.stored.to_bytes())
         # The Pyomo model is let go, since it takes more memory than all the rest.
         nlp = with_original(nlp, partial(_original, problem, settings, nlp.stored))
-        gc.collect()
+        if is_large(nlp):
+            gc.collect()
         return nlp
     try:
         stored = StoredProblem.from_bytes(content)
@@ -136,16 +143,9 @@ def _nlp(problem: Problem, settings: RunSettings) -> Nlp:
 
 
 def _build(problem: Problem, settings: RunSettings) -> Nlp:
-    _import_pyomo_for_good()
+    import_pyomo()
     with _opened(problem, settings) as opened:
         return opened.compile(problem.params)
-
-
-@functools.cache
-def _import_pyomo_for_good() -> None:
-    """Keep Pyomo's own objects out of later collections, which they would make slow."""
-    import_pyomo()
-    gc.freeze()
 
 
 @contextmanager

@@ -28,11 +28,9 @@ from nlpbench.worker.clock import Clock, Phase, cpu_time
 from nlpbench.worker.examine import failure_of
 from nlpbench.worker.messages import Built
 from nlpbench.worker.plan import Batch
-from nlpbench.worker.problems import Loaded, built_facts
+from nlpbench.worker.problems import Loaded, built_facts, is_large
 
 _MOST_PREPARED = 16
-# A smaller solve leaves little memory, and the next would lose time in asking for it again.
-_MANY_VARIABLES = 1_000
 _ORIGIN = ("model_name", "params", "source_file")
 
 
@@ -83,8 +81,7 @@ class CompiledProblem:
             seconds = cpu_seconds = setup_seconds = math.nan
         self._clock.enter(Phase.JUDGING, batch.settings.seconds_to_build)
         # After a large problem's last solve, each stage leaves its memory to the next.
-        frees_memory = batch.ends_problem(start) and self.nlp.x_initial.size >= _MANY_VARIABLES
-        if frees_memory:
+        if frees_memory := batch.ends_problem(start) and is_large(self.nlp):
             del prepared
             form.forget_solvers()
             _return_freed_memory()

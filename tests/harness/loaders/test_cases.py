@@ -81,7 +81,7 @@ def test_each_file_gives_its_right_value_and_leaves_older_files_as_they_were(loa
     ("case", "cause"),
     [
         ("files/child_process.py", "a solve in a child process"),
-        ("scripts/negative_objective_scale.py", "a negative scaling factor of the objective"),
+        ("scripts/negative_objective_scale.py", "the scaling_factor of f is negative"),
         ("scripts/persistent_remove.py", "gurobi_persistent was edited with remove_constraint"),
         ("scripts/pyros_robust.py", "pyros solves the robust counterpart"),
     ],
