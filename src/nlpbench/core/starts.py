@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 BOX_RADIUS = 10.0
 _MOST_SOBOL_DIMENSIONS = 21_201
+_RNGS_AHEAD = 32
 _NEAR_SIZES = (1e-4, 1e-3, 1e-2, 1e-1, 1.0)
 """With `near`, the starts take turns to move each x by up to one of these times `max(1, |x|)`."""
 
@@ -65,6 +66,7 @@ class Starts:
         self, nlp: Nlp, seed: int, sampler: Sampler | None = None, vary: str = "all"
     ) -> None:
         self._nlp, self._seed, self._sampler, self._vary = nlp, seed, sampler, vary
+        self._unused_rngs: dict[int, np.random.Generator] = {}
 
     @cached_property
     def drawn(self) -> Indices:
@@ -108,7 +110,11 @@ class Starts:
         return start
 
     def _rng(self, index: int) -> np.random.Generator:
-        return np.random.default_rng([self._seed, index])
+        # Seeding one right after a solve, with cold caches, takes five times as long.
+        if index not in self._unused_rngs:
+            ahead = range(index, index + _RNGS_AHEAD)
+            self._unused_rngs = {k: np.random.default_rng([self._seed, k]) for k in ahead}
+        return self._unused_rngs.pop(index)
 
     def _sobol_point(self, index: int) -> Vector:
         engine = self._engine
