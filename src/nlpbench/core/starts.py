@@ -111,6 +111,7 @@ class Starts:
 
     def _rng(self, index: int) -> np.random.Generator:
         # Seeding one right after a solve, with cold caches, takes five times as long.
+        # That is 4% of a small start, as benchmarks/timings/test_throughput.py shows.
         if index not in self._unused_rngs:
             ahead = range(index, index + _RNGS_AHEAD)
             self._unused_rngs = {k: np.random.default_rng([self._seed, k]) for k in ahead}

@@ -365,3 +365,8 @@ def test_errors_of_rounding_make_no_solver_the_most_accurate(make_results, page)
     text = page(make_results(outcomes, rows={"rounded": {"objective": 1 + 2**-52}}))
     assert "most accurate" not in text
     assert "The median error of the objective is below 1e-15 for exact and rounded." in text
+
+
+def test_no_error_is_claimed_below_a_references_own_rounding(make_results, page):
+    text = page(make_results({"p": {"a": "h"}}, problem={"reference_precision": 0.05}))
+    assert "The median error of the objective is within the references' rounding for a." in text

@@ -117,10 +117,11 @@ def _accuracy(study: Study, rows: Sequence[_Row]) -> str:
         return ""
     if "analytic" in kinds:
         rows = [row for row in rows if not study.solvers[row["solver"]].analytic]
+    is_rounded = (study.shared["reference_precision"] > 0).any()
+    least = "within the references' rounding" if is_rounded else f"below {_ROUNDING_ERROR:g}"
     by_error: dict[str, list[_Row]] = {}
     for row in sorted(_contenders(rows), key=lambda row: row["median_error"]):
-        is_rounding = row["median_error"] < _ROUNDING_ERROR
-        error = f"below {_ROUNDING_ERROR:g}" if is_rounding else magnitude(row["median_error"])
+        error = least if row["median_error"] < _ROUNDING_ERROR else magnitude(row["median_error"])
         by_error.setdefault(error, []).append(row)
     each = [f"{error} for {_names(group)}" for error, group in by_error.items()]
     if len(each) < 2:
