@@ -23,15 +23,15 @@ def test_copies_of_one_solver_get_no_lead(figure, tmp_path):
         results = nlpbench.run("hs", solvers=copies, out=tmp_path / "out", report=False)
 
     study = study_of(results)
-    duels = study.duels.values()
-    worst = max((duel["faster"] + duel["slower"]) / duel["both_solved"] for duel in duels)
+    pairs = study.pairwise.values()
+    worst = max((pair["faster"] + pair["slower"]) / pair["both_solved"] for pair in pairs)
     label = f"% of problems with a lead between copies, beside {BUSY_PROCESSES} busy processes"
     figure(label, 100 * worst, at_most=5)
     seconds, successes = study.seconds, study.grid("successes")
     by_wall_alone = max(
         sum(is_clear(seconds[a], seconds[b], successes[b]).mean() for a, b in (pair, pair[::-1]))
-        for pair in study.duels
+        for pair in study.pairwise
     )
     figure("the same by elapsed time alone, without the spread", 100 * by_wall_alone)
     figure("warnings that those times were disturbed", bool(on_disturbance(study)))
-    assert all(duel["level"] for duel in duels)
+    assert all(pair["level"] for pair in pairs)
