@@ -95,20 +95,31 @@ def read_points(folder: Path) -> Iterator[tuple[tuple[str, str, int], str, float
             raise InputError(f"{path}, line {line}: the row is damaged ({error})") from None
 
 
-def keep_points(folder: Path, solves: Iterable[tuple[str, str, int]]) -> None:
-    """Rewrite best_points.csv with the points of these solves alone, in this order."""
+def keep_points(
+    folder: Path, solves: Iterable[tuple[str, str, int]]
+) -> dict[tuple[str, str], dict[str, float]]:
+    """Rewrite best_points.csv with only these solves' points, in this order, and return those."""
     path = folder / POINTS_FILE
-    points: dict[tuple[str, ...], dict[str, list[str]]] = {
+    kept: dict[tuple[str, ...], dict[str, list[str]]] = {
         (problem, solver, str(start)): {} for problem, solver, start in solves
     }
     rows = (cells for _, cells in _whole_rows(path, POINT_COLUMNS, POINT_COLUMNS))
     for solve, group in groupby(rows, itemgetter(0, 1, 2)):
-        if (point := points.get(tuple(map(unescape, solve)))) is not None:
+        if (point := kept.get(tuple(map(unescape, solve)))) is not None:
             point |= {cells[3]: cells for cells in group}  # a resumed run repeats a torn point
+    try:
+        points = {
+            (problem, solver): {unescape(name): float(cells[4]) for name, cells in point.items()}
+            for (problem, solver, _), point in kept.items()
+            if point
+        }
+    except ValueError as error:
+        raise InputError(f"{path}: a row is damaged ({error})") from None
     with replacing(path) as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(POINT_COLUMNS)
-        writer.writerows(cells for point in points.values() for cells in point.values())
+        writer.writerows(cells for point in kept.values() for cells in point.values())
+    return points
 
 
 def _whole_rows(

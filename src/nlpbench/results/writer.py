@@ -128,7 +128,8 @@ def finish(folder: Path, **ending: object) -> "StoredResults":
     results = StoredResults(folder, manifest, rows)
     write_csv(folder / RUNS_FILE, Run._fields, rows)
     found = results.comparison.dropna(subset="best_start")
-    keep_points(folder, zip(found["problem"], found["solver"], found["best_start"], strict=True))
+    best = zip(found["problem"], found["solver"], found["best_start"], strict=True)
+    vars(results)["_best_points"] = keep_points(folder, best)  # the folder may not last
     write_table(folder / COMPARISON_FILE, results.comparison)
     write_table(folder / SUMMARY_FILE, results.summary)
     write_manifest(folder, manifest)
